@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIN := .venv/bin
+STUBS ?= .
+
+.PHONY: demo test lint format stubs lock check-install
+
+demo: .venv/has-all
+	$(BIN)/gridpact-sim demo $(ARGS)
+
+test: .venv/has-dev
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint protos
+	.ci/check-stubs
+	@! grep -nE '://|index-url|find-links' requirements.lock
+
+format: .venv/has-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+stubs: .venv/has-dev
+	PATH="$(CURDIR)/$(BIN):$$PATH" python -m grpc_tools.protoc --proto_path=protos \
+		--python_out=$(STUBS) --grpc_python_out=$(STUBS) \
+		--mypy_out=quiet:$(STUBS) --mypy_grpc_out=quiet:$(STUBS) protos/gridpact/v1/*.proto
+
+lock: .venv/has-dev
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make lock" --output-file requirements.lock $(ARGS)
+
+check-install: .venv/has-dev
+	.ci/check-install
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("gridpact needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-all: pyproject.toml requirements.lock | $(BIN)/pip
+	@echo "Installing gridpact into .venv (about a minute, once)"
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[all]"
+	@touch $@
+
+.venv/has-dev: pyproject.toml requirements.lock | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[all,dev]"
+	@touch $@ .venv/has-all

@@ -1,0 +1,1 @@
+"""The supplier's service: it closes the gates, clears the markets and keeps the ledger."""

@@ -1,0 +1,1 @@
+"""Simulated houses and devices, and the runs built on them."""
