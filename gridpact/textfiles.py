@@ -15,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# A zip archive (.xlsx, .ods, .numbers), and the container of the older .xls.
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_text(path: Path, *, limit_mib: int) -> str:
@@ -26,6 +28,9 @@ def read_text(path: Path, *, limit_mib: int) -> str:
         raise InputError.at(path, f"cannot be read: {error.strerror}") from error
     if len(data) > limit_mib * MIB:
         raise InputError.at(path, f"is larger than the limit of {limit_mib} MiB")
+    if data.startswith(_WORKBOOKS):
+        cause = "is a spreadsheet workbook or an archive, not text; save a table as CSV"
+        raise InputError.at(path, cause)
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:

@@ -1,0 +1,76 @@
+"""Reads a TOML file into a model."""
+
+import re
+import tomllib
+from collections import Counter
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from gridpact.errors import InputError, located
+from gridpact.settings.problems import KeyPath, problems
+from gridpact.textfiles import read_text
+
+_LIMIT_MIB = 1
+_HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
+_ASSIGNMENT = re.compile(r"""\s*["']?([\w.-]+)["']?\s*=""")
+_POSITION = re.compile(r" \(at line (\d+), column \d+\)")
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def load_settings(path: Path, model: type[Model]) -> Model:
+    """Relative paths in the file count from the file's own folder."""
+    text = read_text(path, limit_mib=_LIMIT_MIB)
+    try:
+        return model.model_validate(tomllib.loads(text), context={"folder": path.parent})
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_error(path, text, str(error)) from error
+    except RecursionError as error:
+        raise InputError.at(path, "is nested too deeply") from error
+    except ValidationError as error:
+        lines = _key_lines(text)
+        messages = (
+            located(path, str(problem), _nearest_line(lines, problem.keys))
+            for problem in problems(error, model)
+        )
+        raise InputError("\n".join(messages)) from error
+
+
+def _syntax_error(path: Path, text: str, message: str) -> InputError:
+    position = _POSITION.search(message)
+    if not position:
+        return InputError.at(path, f"not valid TOML: {message}")
+    line = int(position[1])
+    source = text.split("\n")[line - 1].strip()
+    cause = f"not valid TOML: {_POSITION.sub('', message)}, in: {source[:80]}"
+    if re.search("[\u2018\u2019\u201c\u201d]", source):
+        cause += ' (use straight quotes: ")'
+    elif re.search(r"=\s*-?\d+,\d", source):
+        cause += " (use a decimal point, not a comma)"
+    return InputError.at(path, cause, line=line)
+
+
+def _key_lines(text: str) -> dict[KeyPath, int]:
+    """Where each key and table is written. tomllib keeps no positions."""
+    lines: dict[KeyPath, int] = {}
+    repeats: Counter[KeyPath] = Counter()
+    table: KeyPath = ()
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := _HEADER.match(line):
+            table = tuple(header[2].split("."))
+            lines.setdefault(table, number)
+            if header[1] == "[[":
+                repeats[table] += 1
+                table = (*table, repeats[table] - 1)
+                lines[table] = number
+        elif assignment := _ASSIGNMENT.match(line):
+            lines.setdefault((*table, *assignment[1].split(".")), number)
+    return lines
+
+
+def _nearest_line(lines: dict[KeyPath, int], keys: KeyPath) -> int | None:
+    while keys and keys not in lines:
+        keys = keys[:-1]
+    return lines.get(keys)
