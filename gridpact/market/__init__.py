@@ -1,0 +1,1 @@
+"""Preferences and choice in the bilateral contract market. Nothing here does I/O."""

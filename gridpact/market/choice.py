@@ -1,0 +1,84 @@
+"""An agent's best choice from a menu of contracts (section III-D of the paper)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gridpact.market.valuation import Curve, Step, Valuation, count_while
+
+
+class Lot(NamedTuple):
+    """Some trades at one price."""
+
+    trades: int
+    price: int
+
+
+class Menu(NamedTuple):
+    """What an agent may buy and sell. Of two lots at one price, the earlier is taken first."""
+
+    buy: tuple[Lot, ...] = ()
+    sell: tuple[Lot, ...] = ()
+
+
+class Choice(NamedTuple):
+    """The trades taken from each lot of a menu."""
+
+    bought: tuple[int, ...] = ()
+    sold: tuple[int, ...] = ()
+
+    def fits(self, menu: Menu) -> bool:
+        return all(
+            len(taken) == len(lots)
+            and all(0 <= trades <= lot.trades for trades, lot in zip(taken, lots, strict=True))
+            for taken, lots in ((self.bought, menu.buy), (self.sold, menu.sell))
+        )
+
+
+def choose(valuation: Valuation, menu: Menu) -> Choice:
+    """The bundle of most utility. On a tie: the smaller net purchase, then the fewer trades.
+
+    The paper adds the cheapest purchase, the dearest sale or both, one trade at a time. Gains
+    only fall along the way, so we search for where they end, at a cost that barely depends on
+    the trade size.
+    """
+    payments = Curve(sorted((Step(n, -price) for n, price in menu.buy), key=_falling))
+    receipts = Curve(sorted((Step(n, price) for n, price in menu.sell), key=_falling))
+    most_bought = min(payments.last, valuation.bought.last)
+    most_sold = min(receipts.last, valuation.sold.last)
+
+    def split(net: int) -> tuple[int, int]:
+        """The best purchases and sales that differ by `net`."""
+        bought, sold = max(net, 0), max(-net, 0)
+
+        def reselling_pays(extra: int) -> bool:
+            buying = valuation.bought.marginal(bought + extra) + payments.marginal(bought + extra)
+            selling = valuation.sold.marginal(sold + extra) + receipts.marginal(sold + extra)
+            return buying + selling > 0
+
+        resold = count_while(reselling_pays, min(most_bought - bought, most_sold - sold))
+        return bought + resold, sold + resold
+
+    def utility(net: int) -> int:
+        bought, sold = split(net)
+        worth = valuation.net.total(net) + valuation.bought.total(bought)
+        return worth + valuation.sold.total(sold) + payments.total(bought) + receipts.total(sold)
+
+    best = count_while(
+        lambda net: utility(net) > utility(net - 1), min(valuation.net.last, most_bought)
+    ) or -count_while(
+        lambda net: utility(-net) >= utility(1 - net), min(-valuation.net.first, most_sold)
+    )
+    bought, sold = split(best)
+    return Choice(_take(menu.buy, bought, sign=1), _take(menu.sell, sold, sign=-1))
+
+
+def _falling(step: Step) -> int:
+    return -step.value
+
+
+def _take(lots: Sequence[Lot], trades: int, *, sign: int) -> tuple[int, ...]:
+    taken = [0] * len(lots)
+    for index in sorted(range(len(lots)), key=lambda index: sign * lots[index].price):
+        taken[index] = min(trades, lots[index].trades)
+        trades -= taken[index]
+    return tuple(taken)

@@ -1,0 +1,76 @@
+"""One valuation type for every agent, in whole trades and whole ticks."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+# The marginal value of a trade that an agent cannot do without: above any price.
+MUST = 1 << 50
+
+
+class Step(NamedTuple):
+    trades: int
+    value: int
+
+
+class Curve:
+    """A concave function of a number of trades, from `first` to `last`. It is 0 at 0."""
+
+    def __init__(self, steps: Iterable[Step] = (), *, first: int = 0) -> None:
+        self.steps = tuple(step for step in steps if step.trades)
+        self._edges = list(accumulate((step.trades for step in self.steps), initial=first))
+        self._totals = list(accumulate((n * value for n, value in self.steps), initial=0))
+        self.first, self.last = first, self._edges[-1]
+        if not self.first <= 0 <= self.last:
+            raise ValueError("a curve must allow no trade at all")
+        if any(earlier.value < later.value for earlier, later in pairwise(self.steps)):
+            raise ValueError("marginal values must not rise")
+        self._total_at_zero = self._total_from_first(0)
+
+    def marginal(self, trades: int) -> int:
+        """What going from `trades - 1` to `trades` adds."""
+        return self.steps[bisect_left(self._edges, trades) - 1].value
+
+    def total(self, trades: int) -> int:
+        return self._total_from_first(trades) - self._total_at_zero
+
+    def _total_from_first(self, trades: int) -> int:
+        index = bisect_right(self._edges, trades) - 1
+        beyond = trades - self._edges[index]
+        return self._totals[index] + (beyond * self.steps[index].value if beyond else 0)
+
+    def __repr__(self) -> str:
+        return f"Curve({[tuple(step) for step in self.steps]}, first={self.first})"
+
+
+@dataclass(frozen=True, slots=True)
+class Valuation:
+    """Buying y trades and selling z is worth `net(y - z) + bought(y) + sold(z)`.
+
+    Energy that the agent has to buy is a first step of `net` worth MUST, and energy that it has
+    to sell is a last step worth -MUST. So any menu has a best choice, even one that falls short.
+    """
+
+    net: Curve
+    bought: Curve
+    sold: Curve
+
+    def shortfall(self, net_trades: int) -> int:
+        needed = sum(step.trades for step in self.net.steps if step.value == MUST)
+        return max(needed - net_trades, 0) if needed else 0
+
+    def surplus(self, net_trades: int) -> int:
+        unwanted = sum(step.trades for step in self.net.steps if step.value == -MUST)
+        return max(unwanted + net_trades, 0) if unwanted else 0
+
+
+def count_while(holds: Callable[[int], bool], limit: int) -> int:
+    """How many of 1, 2, ... `limit` pass a test that passes up to some point and then fails."""
+    reach = 1
+    while reach <= limit and holds(reach):
+        reach *= 2
+    passed = reach // 2
+    untested = range(passed + 1, min(reach, limit + 1))
+    return passed + bisect_left(untested, True, key=lambda count: not holds(count))
