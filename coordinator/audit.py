@@ -1,0 +1,162 @@
+"""Checks that an outcome is stable (Definition 1 of the paper), to within one tick a contract.
+
+It reads only the agents' valuations and the deals. It shares no logic with the clearing, so a
+fault there does not hide itself here.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Literal, NamedTuple
+
+from coordinator.clearing.network import Deal, Network
+from gridpact.market.terms import Terms
+from gridpact.market.valuation import MUST, Curve, Valuation
+
+_TOLERANCE_TICKS = 1
+
+
+class Finding(NamedTuple):
+    kind: Literal["infeasible", "irrational", "blocked"]
+    detail: str
+
+
+@dataclass
+class _Position:
+    valuation: Valuation
+    bought: int = 0
+    sold: int = 0
+    dearest_purchase: float = -inf
+    cheapest_sale: float = inf
+
+    @property
+    def net(self) -> int:
+        return self.bought - self.sold
+
+
+def audit(network: Network, deals: Sequence[Deal]) -> list[Finding]:
+    """What is wrong with the deals; nothing if they are stable. Every agent must be hosted."""
+    if findings := list(_outside_the_network(network, deals)):
+        return findings
+    positions = {name: _Position(valuation) for name, valuation in network.valuations.items()}
+    for seller, buyer, trades, price in deals:
+        positions[buyer].bought += trades
+        positions[buyer].dearest_purchase = max(positions[buyer].dearest_purchase, price)
+        positions[seller].sold += trades
+        positions[seller].cheapest_sale = min(positions[seller].cheapest_sale, price)
+    if findings := list(_beyond_means(positions, network.terms)):
+        return findings
+    return [*_regrets(positions), *_blocking_chain(network, positions, deals)]
+
+
+def _spare_trades(network: Network, deals: Iterable[Deal]) -> Counter[tuple[str, str]]:
+    spare: Counter[tuple[str, str]] = Counter()
+    for link in network.links:
+        spare[link.seller, link.buyer] += link.trades
+    for deal in deals:
+        spare[deal.seller, deal.buyer] -= deal.trades
+    return spare
+
+
+def _outside_the_network(network: Network, deals: Sequence[Deal]) -> Iterator[Finding]:
+    terms = network.terms
+    for seller, buyer, trades, price in deals:
+        if trades <= 0:
+            yield Finding("infeasible", f"{seller} sells {buyer} no energy or less")
+        if not terms.floor_ticks <= price <= terms.cap_ticks:
+            yield Finding("infeasible", f"{seller} sells to {buyer} past the price floor or cap")
+    for (seller, buyer), spare in _spare_trades(network, deals).items():
+        if spare < 0:
+            excess = f"{terms.energy_kwh(-spare):g} kWh"
+            yield Finding("infeasible", f"{seller} sells {buyer} {excess} more than links carry")
+
+
+def _beyond_means(positions: dict[str, _Position], terms: Terms) -> Iterator[Finding]:
+    for name, position in positions.items():
+        curve = position.valuation.net
+        if position.net < curve.first:
+            excess = terms.energy_kwh(curve.first - position.net)
+            yield Finding("infeasible", f"{name} sells {excess:g} kWh that it does not have")
+        if position.net > curve.last:
+            excess = terms.energy_kwh(position.net - curve.last)
+            yield Finding("infeasible", f"{name} buys {excess:g} kWh that it cannot use")
+
+
+def _regrets(positions: dict[str, _Position]) -> Iterator[Finding]:
+    """With concave parts, an agent that gains by dropping any set gains by one of these three."""
+    for name, position in positions.items():
+        net = position.valuation.net
+        refund = position.dearest_purchase - _worth(position.valuation.bought, position.bought, 0)
+        forgone = position.cheapest_sale + _worth(position.valuation.sold, position.sold, 0)
+        gains = {
+            "a purchase": refund - _worth(net, position.net, inf) - _TOLERANCE_TICKS,
+            "a sale": _worth(net, position.net + 1, -inf) - forgone - _TOLERANCE_TICKS,
+            "a purchase and a sale": refund - forgone - 2 * _TOLERANCE_TICKS,
+        }
+        for dropped, gain in gains.items():
+            if gain > 0:
+                yield Finding("irrational", f"{name} would rather drop {dropped}")
+                break
+
+
+def _blocking_chain(
+    network: Network, positions: dict[str, _Position], deals: Sequence[Deal]
+) -> Iterator[Finding]:
+    """Looks for one more trade along a chain or a cycle of links, that all on it would sign.
+
+    Under full substitutability, any blocking set holds such a chain.
+    """
+    open_links = [pair for pair, spare in _spare_trades(network, deals).items() if spare > 0]
+    asks, bids, margins = {}, {}, {}
+    for name, position in positions.items():
+        asks[name], bids[name], margins[name] = _reservation_prices(position, network.terms)
+
+    # Chains are offered link by link. Each new contract must leave a tick to be shared.
+    offers: dict[str, tuple[float, tuple[str, ...]]] = {n: (ask, (n,)) for n, ask in asks.items()}
+    improved = True
+    while improved:
+        improved = False
+        for seller, buyer in open_links:
+            ask, chain = offers[seller]
+            price = max(ask, network.terms.floor_ticks) + _TOLERANCE_TICKS
+            if price > network.terms.cap_ticks:
+                continue
+            resold = max(price + margins[buyer], network.terms.floor_ticks)
+            cheaper = resold < offers[buyer][0]
+            if price < bids[buyer] or (cheaper and buyer in chain[1:]):
+                yield Finding("blocked", f"{' -> '.join((*chain, buyer))} would trade more")
+                return
+            if cheaper:
+                offers[buyer] = (resold, (*chain, buyer))
+                improved = True
+
+
+def _reservation_prices(position: _Position, terms: Terms) -> tuple[float, float, float]:
+    """The least it would sell one more for, the most it would pay, and its cost to pass one on.
+
+    An agent can make room for a new contract by dropping its worst one. A need that is still
+    unmet counts at the cap or the floor, since that is where the market rations.
+    """
+    valuation = position.valuation
+    buying = _worth(valuation.bought, position.bought + 1, -inf)
+    selling = _worth(valuation.sold, position.sold + 1, -inf)
+    given_up = _worth(valuation.net, position.net, inf)
+    gained = _worth(valuation.net, position.net + 1, -inf)
+    given_up = terms.floor_ticks if given_up == -MUST else given_up
+    gained = terms.cap_ticks if gained == MUST else gained
+    return (
+        min(given_up - selling, position.cheapest_sale),
+        max(gained + buying, position.dearest_purchase),
+        -(buying + selling),
+    )
+
+
+def _worth(curve: Curve, trade: int, outside: float) -> float:
+    """The marginal value of the trade that brings the count to `trade`."""
+    reached = curve.first
+    for trades, value in curve.steps:
+        if reached < trade <= reached + trades:
+            return value
+        reached += trades
+    return outside

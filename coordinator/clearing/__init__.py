@@ -1,0 +1,1 @@
+"""Finds a market's contracts. Nothing here does I/O or reads a clock."""

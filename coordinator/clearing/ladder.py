@@ -1,0 +1,123 @@
+"""The `ladder` method: a few prices at a time, closing in on the one that clears."""
+
+from collections.abc import Mapping, Sequence
+
+from coordinator.clearing.equilibrium import find_equilibrium
+from coordinator.clearing.network import Network, Outcome, unmet_needs
+from coordinator.clearing.order_book import Household, OrderBook
+from gridpact.market.choice import Choice, Menu
+from gridpact.market.terms import Terms
+
+# The fewest that close one supplier's market in 6 rounds at the default range and tick.
+DEFAULT_RUNGS = 8
+
+
+class Ladder:
+    """Each asked agent must be a household that trades with one supplier and nobody else.
+
+    `guess` is the supplier's likely buying price; a good one saves rounds and changes nothing
+    else. `turn` says which household comes first when a remainder is shared.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        rungs: int = DEFAULT_RUNGS,
+        guess: int | None = None,
+        turn: int = 0,
+    ) -> None:
+        self._network = network
+        self._rung_count = rungs
+        self._turn = turn
+        self._rounds = 0
+        self._books = _open_books(network)
+        self._book_of = {name: book for book in self._books for name in book.households}
+        self._quoted = {
+            book: _opening_rungs(network.terms, rungs, guess, network.supplier_fees[book.supplier])
+            for book in self._books
+            if book.households
+        }
+        if not self._quoted:
+            self._solve()
+
+    def menus(self) -> Mapping[str, tuple[Menu, ...]]:
+        return {
+            name: book.menus(name, rungs)
+            for book, rungs in self._quoted.items()
+            for name in book.households
+        }
+
+    def is_consistent(self, agent: str, choices: Sequence[Choice]) -> bool:
+        book = self._book_of[agent]
+        return book.is_consistent(agent, self._quoted[book], choices)
+
+    def narrow(self, network: Network) -> None:
+        """The others' answers still hold, so this costs no extra round."""
+        for name in self._network.asked - network.asked:
+            del self._book_of.pop(name).households[name]
+        self._network = network
+        if not self._quoted:
+            self._solve()
+
+    def hear(self, answers: Mapping[str, Sequence[Choice]]) -> None:
+        self._rounds += 1
+        for book, rungs in self._quoted.items():
+            book.record(rungs, answers)
+        self._solve()
+
+    def outcome(self) -> Outcome:
+        deals = list(self._equilibrium.deals)
+        rationed: dict[str, int] = {}
+        filled = iter(self._equilibrium.filled)
+        prices = self._equilibrium.selling_prices
+        for book, orders in self._orders.items():
+            fills = [(order, claims, next(filled)) for order, claims in orders]
+            allotted, unmet = book.allot(fills, prices[book.supplier], turn=self._turn)
+            deals += allotted
+            rationed |= unmet
+        rationed |= unmet_needs(self._network.valuations, deals)
+        fees = self._network.supplier_fees
+        buying_prices = {supplier: price - fees[supplier] for supplier, price in prices.items()}
+        return Outcome(tuple(deals), self._rounds, buying_prices, rationed)
+
+    def _solve(self) -> None:
+        self._orders = {book: book.orders() for book in self._books}
+        every_order = [order for orders in self._orders.values() for order, _ in orders]
+        self._equilibrium = find_equilibrium(self._network, every_order)
+        self._quoted = {
+            book: _rungs_inside(*gap, self._rung_count)
+            for book in self._books
+            if (gap := book.unresolved_gap(self._equilibrium.selling_prices[book.supplier]))
+        }
+
+
+def _open_books(network: Network) -> list[OrderBook]:
+    books = {
+        supplier: OrderBook(supplier, fee, network.terms)
+        for supplier, fee in network.supplier_fees.items()
+    }
+    for seller, buyer, trades in sorted(network.links):
+        if buyer in network.asked:
+            books[seller].households.setdefault(buyer, Household()).buy_trades += trades
+        if seller in network.asked:
+            books[buyer].households.setdefault(seller, Household()).sell_trades += trades
+    return list(books.values())
+
+
+def _opening_rungs(terms: Terms, count: int, guess: int | None, fee: int) -> list[int]:
+    """Both ends of the range, which tell needs from wishes, and the rest around the guess."""
+    lowest, highest = terms.floor_ticks - 1, terms.cap_ticks
+    if guess is None:
+        inner = _rungs_inside(lowest, highest, count - 2)
+    else:
+        near = max((highest - lowest) // 100, 2)
+        offsets = [0, -1]
+        offsets += [side * near * ring**2 for ring in range(1, count) for side in (1, -1)]
+        inner = [terms.clamped(guess + fee + offset) for offset in offsets[: max(count - 2, 0)]]
+    return sorted({lowest, highest, *inner})
+
+
+def _rungs_inside(lower: int, higher: int, count: int) -> list[int]:
+    spaced = (lower + (higher - lower) * place // (count + 1) for place in range(1, count + 1))
+    return sorted(set(spaced) - {lower})

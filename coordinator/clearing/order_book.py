@@ -1,0 +1,108 @@
+"""What one supplier has learnt from its households' answers.
+
+A rung is a selling price of the supplier. On the same menu it buys at that price less its fee.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from coordinator.clearing.equilibrium import Order
+from coordinator.clearing.network import Deal
+from coordinator.clearing.sharing import share_pro_rata
+from gridpact.market.choice import Choice, Lot, Menu
+from gridpact.market.terms import Terms
+
+Claims = list[int]
+"""Each household's part of an order."""
+
+
+@dataclass
+class Household:
+    buy_trades: int = 0
+    sell_trades: int = 0
+    answers: dict[int, tuple[int, int]] = field(default_factory=dict)
+    """What it would buy and sell at each rung."""
+
+
+class OrderBook:
+    def __init__(self, supplier: str, fee: int, terms: Terms) -> None:
+        self.supplier = supplier
+        self.households: dict[str, Household] = {}
+        self._fee = fee
+        self._terms = terms
+        self._rungs: list[int] = []
+
+    def menus(self, name: str, rungs: Sequence[int]) -> tuple[Menu, ...]:
+        home = self.households[name]
+        return tuple(
+            Menu((Lot(home.buy_trades, rung),), (Lot(home.sell_trades, rung - self._fee),))
+            for rung in rungs
+        )
+
+    def is_consistent(self, name: str, rungs: Sequence[int], choices: Sequence[Choice]) -> bool:
+        """A higher price may not make a household buy more or sell less."""
+        answers = self.households[name].answers | _by_rung(rungs, choices)
+        return all(
+            lower[0] >= higher[0] and lower[1] <= higher[1]
+            for lower, higher in pairwise(answers[rung] for rung in sorted(answers))
+        )
+
+    def record(self, rungs: Sequence[int], answers: Mapping[str, Sequence[Choice]]) -> None:
+        self._rungs = sorted([*self._rungs, *rungs])
+        for name, home in self.households.items():
+            home.answers |= _by_rung(rungs, answers[name])
+
+    def orders(self) -> list[tuple[Order, Claims]]:
+        """Energy that drops out between two rungs is valued midway between them, rounded up."""
+        return [
+            (Order(self.supplier, buys, sum(claims), limit, needed), claims)
+            for buys, limit, needed, claims in self._steps()
+            if any(claims)
+        ]
+
+    def unresolved_gap(self, price: int) -> tuple[int, int] | None:
+        """The rungs around a price, unless the answers already tell what is wanted at it."""
+        for lower, higher in pairwise(self._rungs):
+            if lower < price <= higher and higher - lower > 1:
+                homes = self.households.values()
+                if any(home.answers[lower] != home.answers[higher] for home in homes):
+                    return lower, higher
+        return None
+
+    def allot(
+        self, fills: Sequence[tuple[Order, Claims, int]], price: int, *, turn: int
+    ) -> tuple[list[Deal], dict[str, int]]:
+        """The households' deals, and the needs of theirs that were not met."""
+        names = list(self.households)
+        bought, sold, unmet = (dict.fromkeys(names, 0) for _ in range(3))
+        for order, claims, filled in fills:
+            shares = share_pro_rata(filled, claims, turn=turn)
+            for name, claim, share in zip(names, claims, shares, strict=True):
+                (bought if order.buys else sold)[name] += share
+                if order.needed:
+                    unmet[name] += claim - share if order.buys else share - claim
+        deals = [Deal(self.supplier, name, n, price) for name, n in bought.items() if n]
+        deals += [Deal(name, self.supplier, n, price - self._fee) for name, n in sold.items() if n]
+        return deals, {name: trades for name, trades in unmet.items() if trades}
+
+    def _steps(self) -> Iterator[tuple[bool, int, bool, Claims]]:
+        if not self._rungs:
+            return
+        answers = [home.answers for home in self.households.values()]
+        lowest_paid = self._terms.floor_ticks + self._fee
+        # The lowest rung lies below the floor, where only those who have to would sell.
+        yield False, lowest_paid, True, [answer[self._rungs[0]][1] for answer in answers]
+        yield True, self._rungs[-1], True, [answer[self._rungs[-1]][0] for answer in answers]
+        for lower, higher in pairwise(self._rungs):
+            middle = (lower + higher + 1) // 2
+            yield True, middle, False, [a[lower][0] - a[higher][0] for a in answers]
+            sales = [a[higher][1] - a[lower][1] for a in answers]
+            yield False, max(middle, lowest_paid), False, sales
+
+
+def _by_rung(rungs: Sequence[int], choices: Sequence[Choice]) -> dict[int, tuple[int, int]]:
+    return {
+        rung: (choice.bought[0], choice.sold[0])
+        for rung, choice in zip(rungs, choices, strict=True)
+    }

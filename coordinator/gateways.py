@@ -1,0 +1,65 @@
+"""The gateways that are connected, and getting each its awards exactly in order."""
+
+import asyncio
+from collections.abc import Sequence
+
+import structlog
+
+from coordinator.connection import Connection
+from coordinator.ledger import ClosedMarket, Ledger
+from gridpact.clock import Clock
+from gridpact.market.contracts import Award
+from gridpact.wire.messages import Awards, Hello, Receipt
+
+# Keeps a long catch-up well under gRPC's limit on the size of a message.
+_AWARDS_PER_MESSAGE = 500
+
+log = structlog.get_logger()
+
+
+class Gateways:
+    def __init__(self, ledger: Ledger, clock: Clock) -> None:
+        self._ledger = ledger
+        self._clock = clock
+        self._connections: dict[str, Connection] = {}
+        # A commit between a catch-up and its gateway's arrival would leave a hole in the cursor.
+        self._in_order = asyncio.Lock()
+
+    def connected(self) -> dict[str, Connection]:
+        return dict(sorted(self._connections.items()))
+
+    async def admit(self, hello: Hello) -> tuple[Connection, int]:
+        """A connection with the missed awards queued on it, and the sequence of the newest."""
+        cursor = hello.cursor if hello.ledger_id == self._ledger.id else 0
+        await asyncio.to_thread(self._ledger.note_seen, [hello.home], self._clock.now())
+        async with self._in_order:
+            missed = await asyncio.to_thread(self._ledger.awards_after, hello.home, cursor)
+            if earlier := self._connections.get(hello.home):
+                log.warning("home connected again; ending its earlier stream", home=hello.home)
+                earlier.close()
+            connection = self._connections[hello.home] = Connection(hello.home)
+            _send(connection, missed)
+        return connection, missed[-1].sequence if missed else cursor
+
+    def dismiss(self, connection: Connection) -> None:
+        connection.close()
+        if self._connections.get(connection.home) is connection:
+            del self._connections[connection.home]
+
+    async def commit_and_deliver(self, closed: Sequence[ClosedMarket]) -> None:
+        async with self._in_order:
+            by_home = await asyncio.to_thread(self._ledger.commit, closed)
+            for home, awards in by_home.items():
+                if connection := self._connections.get(home):
+                    _send(connection, awards)
+
+    async def receive(self, connection: Connection, receipt: Receipt) -> None:
+        if receipt.disputed:
+            log.error("home disputes awards", home=connection.home, sequences=receipt.disputed)
+            await asyncio.to_thread(self._ledger.note_disputes, connection.home, receipt.disputed)
+        connection.acknowledge(receipt.cursor)
+
+
+def _send(connection: Connection, awards: Sequence[Award]) -> None:
+    for first in range(0, len(awards), _AWARDS_PER_MESSAGE):
+        connection.deliver(Awards(tuple(awards[first : first + _AWARDS_PER_MESSAGE])))

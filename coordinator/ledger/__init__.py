@@ -1,0 +1,5 @@
+"""The durable record of markets and contracts. What it holds is what counts."""
+
+from coordinator.ledger.ledger import ClosedMarket, Ledger, MarketRecord
+
+__all__ = ["ClosedMarket", "Ledger", "MarketRecord"]

@@ -1,0 +1,195 @@
+"""Reads and writes the ledger. Every method blocks, so services call them in a thread."""
+
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sql
+
+from coordinator.ledger import schema
+from coordinator.ledger.schema import awards, contracts, homes, markets
+from gridpact.intervals import Interval
+from gridpact.market.contracts import Award, Contract, MarketId, Stage
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarketRecord:
+    market: MarketId
+    rounds: int
+    price_nano_per_wh: int | None
+    shortfall_wh: int = 0
+    surplus_wh: int = 0
+    absent_wh: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClosedMarket:
+    record: MarketRecord
+    deals: Sequence[tuple[str, str, int, int]]
+    """Seller, buyer, energy in Wh and price in nano per Wh."""
+    homes: Sequence[str]
+    rationed: Collection[str] = ()
+
+
+class Ledger:
+    def __init__(self, path: Path, currency: str) -> None:
+        self._engine, self.id = schema.open_database(path, currency)
+        self._writer = threading.Lock()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def commit(self, closed: Sequence[ClosedMarket]) -> dict[str, list[Award]]:
+        """Stores all of the markets or none, and returns what each home is to be sent."""
+        by_home: defaultdict[str, list[Award]] = defaultdict(list)
+        with self._writing() as connection:
+            for market in closed:
+                for home, award in _insert_market(connection, market).items():
+                    by_home[home].append(award)
+        return dict(by_home)
+
+    def note_seen(self, names: Collection[str], moment: float) -> None:
+        rows = [{"home": name, "moment": int(moment)} for name in names]
+        upsert = sql.text(
+            "INSERT INTO homes (name, last_seen) VALUES (:home, :moment)"
+            " ON CONFLICT (name) DO UPDATE SET last_seen = :moment"
+        )
+        if rows:
+            with self._writing() as connection:
+                connection.execute(upsert, rows)
+
+    def note_disputes(self, home: str, sequences: Collection[int]) -> None:
+        own = (awards.c.home == home) & awards.c.sequence.in_(sequences)
+        with self._writing() as connection:
+            connection.execute(awards.update().where(own).values(disputed=True))
+
+    def homes_seen_since(self, moment: float) -> set[str]:
+        rows = self._read(sql.select(homes.c.name).where(homes.c.last_seen >= moment))
+        return {row.name for row in rows}
+
+    def records(self, stage: Stage, *, since: float) -> list[MarketRecord]:
+        """The markets of intervals that start at or after a moment, oldest first."""
+        query = markets.select().where(markets.c.stage == stage, markets.c.start >= since)
+        return [
+            MarketRecord(
+                market=_market_id(row),
+                rounds=row.rounds,
+                price_nano_per_wh=row.price_nano_per_wh,
+                shortfall_wh=row.shortfall_wh,
+                surplus_wh=row.surplus_wh,
+                absent_wh=row.absent_wh,
+            )
+            for row in self._read(query.order_by(markets.c.start))
+        ]
+
+    def contracts(self, market: MarketId) -> list[Contract]:
+        query = contracts.select().join(markets).where(_is_market(market)).order_by(contracts.c.id)
+        return [_contract(row) for row in self._read(query)]
+
+    def positions_wh(self, market: MarketId) -> Counter[str]:
+        """Each agent's net purchase in one market."""
+        net: Counter[str] = Counter()
+        for contract in self.contracts(market):
+            net[contract.buyer] += contract.energy_wh
+            net[contract.seller] -= contract.energy_wh
+        return net
+
+    def participants(self, market: MarketId) -> set[str]:
+        query = sql.select(awards.c.home).join(markets).where(_is_market(market))
+        return {row.home for row in self._read(query)}
+
+    def awards_after(self, home: str, cursor: int) -> list[Award]:
+        own = (contracts.c.market_id == markets.c.id) & (
+            (contracts.c.seller == home) | (contracts.c.buyer == home)
+        )
+        query = (
+            sql.select(awards.c.sequence, awards.c.rationed, *contracts.c)
+            .add_columns(markets.c.stage, markets.c.start, markets.c.length_s)
+            .select_from(awards.join(markets).outerjoin(contracts, own))
+            .where(awards.c.home == home, awards.c.sequence > cursor)
+            .order_by(awards.c.sequence, contracts.c.id)
+        )
+        by_sequence: defaultdict[int, list[sql.Row[*tuple[Any, ...]]]] = defaultdict(list)
+        for row in self._read(query):
+            by_sequence[row.sequence].append(row)
+        return [
+            Award(
+                sequence,
+                _market_id(rows[0]),
+                tuple(_contract(row) for row in rows if row.id is not None),
+                rows[0].rationed,
+            )
+            for sequence, rows in by_sequence.items()
+        ]
+
+    def _read(self, query: sql.Executable) -> Sequence[sql.Row[*tuple[Any, ...]]]:
+        with self._engine.connect() as connection:
+            return connection.execute(query).all()
+
+    @contextmanager
+    def _writing(self) -> Iterator[sql.Connection]:
+        with self._writer, self._engine.begin() as connection:
+            yield connection
+
+
+def _insert_market(connection: sql.Connection, closed: ClosedMarket) -> dict[str, Award]:
+    def fresh_ids(column: sql.Column[int]) -> Iterator[int]:
+        return count((connection.scalar(sql.select(sql.func.max(column))) or 0) + 1)
+
+    record, market_id = closed.record, next(fresh_ids(markets.c.id))
+    connection.execute(
+        markets.insert().values(
+            id=market_id,
+            stage=record.market.stage,
+            start=record.market.interval.start,
+            length_s=record.market.interval.length_s,
+            rounds=record.rounds,
+            price_nano_per_wh=record.price_nano_per_wh,
+            shortfall_wh=record.shortfall_wh,
+            surplus_wh=record.surplus_wh,
+            absent_wh=record.absent_wh,
+        )
+    )
+    contract_rows = []
+    by_party: defaultdict[str, list[Contract]] = defaultdict(list)
+    for contract_id, deal in zip(fresh_ids(contracts.c.id), closed.deals, strict=False):
+        contract_rows.append((contract_id, market_id, *deal))
+        for party in deal[:2]:
+            by_party[party].append(Contract(contract_id, *deal))
+    by_home = {
+        home: Award(sequence, record.market, tuple(by_party[home]), home in closed.rationed)
+        for sequence, home in zip(fresh_ids(awards.c.sequence), closed.homes, strict=False)
+    }
+    award_rows = [(a.sequence, market_id, home, a.rationed, False) for home, a in by_home.items()]
+    _insert_rows(connection, contracts, contract_rows)
+    _insert_rows(connection, awards, award_rows)
+    return by_home
+
+
+def _insert_rows(
+    connection: sql.Connection, table: sql.Table, rows: Sequence[tuple[object, ...]]
+) -> None:
+    if rows:
+        names = table.c.keys()
+        connection.execute(table.insert(), [dict(zip(names, row, strict=True)) for row in rows])
+
+
+def _is_market(market: MarketId) -> sql.ColumnElement[bool]:
+    return sql.and_(
+        markets.c.stage == market.stage,
+        markets.c.start == market.interval.start,
+        markets.c.length_s == market.interval.length_s,
+    )
+
+
+def _market_id(row: sql.Row[*tuple[Any, ...]]) -> MarketId:
+    return MarketId(Interval(row.start, row.length_s), Stage(row.stage))
+
+
+def _contract(row: sql.Row[*tuple[Any, ...]]) -> Contract:
+    return Contract(row.id, row.seller, row.buyer, row.energy_wh, row.price_nano_per_wh)

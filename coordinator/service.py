@@ -1,0 +1,91 @@
+"""Puts the coordinator together, and runs its gates by the calendar."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from math import ceil
+
+import structlog
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+from apscheduler.triggers.interval import IntervalTrigger
+
+from coordinator.gate import Gate
+from coordinator.gateways import Gateways
+from coordinator.ledger import Ledger
+from coordinator.server import MarketServer
+from coordinator.settings import CoordinatorSettings
+from gridpact.clock import Clock, SystemClock
+from gridpact.errors import InputError
+from gridpact.intervals import Interval
+from gridpact.market.contracts import Stage
+from gridpact.units import HOUR_S
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Coordinator:
+    address: str
+    ledger: Ledger
+    gateways: Gateways
+    server: MarketServer
+    gate: Gate
+
+
+@asynccontextmanager
+async def open_coordinator(
+    settings: CoordinatorSettings, clock: Clock
+) -> AsyncIterator[Coordinator]:
+    """A coordinator that accepts gateways. The caller closes its gates."""
+    with closing(Ledger(settings.ledger, settings.market.currency)) as ledger:
+        _check_interval_is_unchanged(ledger, settings, clock.now())
+        gateways = Gateways(ledger, clock)
+        server = MarketServer(settings, gateways, ledger.id)
+        address = await server.start()
+        try:
+            gate = Gate(settings, ledger, gateways, clock)
+            yield Coordinator(address, ledger, gateways, server, gate)
+        finally:
+            await server.stop()
+
+
+async def run_coordinator(settings: CoordinatorSettings) -> None:
+    """Runs until cancelled."""
+    market, clock = settings.market, SystemClock()
+    async with open_coordinator(settings, clock) as coordinator:
+        running = Interval.containing(clock.now(), market.interval_s)
+        first_gate = datetime.fromtimestamp(running.end - market.gate_lead_s, UTC)
+        scheduler = AsyncIOScheduler(timezone=UTC)
+        gates = scheduler.add_job(
+            coordinator.gate.close,
+            IntervalTrigger(seconds=market.interval_s, start_date=first_gate, timezone=UTC),
+            name="gate",
+            # A gate that runs late is still worth closing, until its interval starts.
+            misfire_grace_time=ceil(market.gate_lead_s),
+        )
+        scheduler.start()
+        next_gate = gates.next_run_time.isoformat()
+        log.info("listening", address=coordinator.address, next_gate=next_gate)
+        try:
+            await asyncio.Event().wait()
+        finally:
+            scheduler.shutdown(wait=False)
+
+
+def _check_interval_is_unchanged(ledger: Ledger, settings: CoordinatorSettings, now: float) -> None:
+    """Contracts for intervals of another length would be left out of the real-time markets."""
+    traded = [
+        record.market.interval
+        for stage in Stage
+        for record in ledger.records(stage, since=now - HOUR_S)
+        if record.market.interval.length_s != settings.market.interval_s
+    ]
+    if traded and max(traded).end > now:
+        last = max(traded)
+        raise InputError.at(
+            settings.ledger,
+            f"holds markets of {last.length_s} s until {last.shifted(1)}. To change "
+            "market.interval_s, run with the old one and forward_intervals = 0 until then",
+        )

@@ -1,0 +1,101 @@
+"""The coordinator's settings file. Prices are per kWh."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from coordinator.clearing.ladder import DEFAULT_RUNGS
+from gridpact.intervals import is_interval_length
+from gridpact.market.terms import Terms
+from gridpact.settings import Address, Name, Section, SettingsPath
+from gridpact.settings.fields import check_distinct
+from gridpact.units import DAY_S, kwh, nano_per_wh
+
+# A day of quarter hours. Shorter intervals are for tests, which want a short horizon.
+_MOST_FORWARD_INTERVALS = 96
+
+
+class MarketSettings(Section):
+    currency: str = Field("EUR", pattern="^[A-Z]{3}$")
+    interval_s: int = 3600
+    gate_lead_s: float = Field(300, gt=0)
+    answer_timeout_s: float = Field(20, gt=0)
+    forward_intervals: int | None = Field(None, ge=0, le=_MOST_FORWARD_INTERVALS)
+    rungs: int = Field(DEFAULT_RUNGS, ge=2, le=64)
+    trade_wh: int = Field(10, ge=1, le=1000)
+    tick_per_kwh: float = Field(0.0001, gt=0)
+    price_floor_per_kwh: float = Field(-0.5, ge=-1e5)
+    price_cap_per_kwh: float = Field(2.0, le=1e5)
+    first_price_per_kwh: float = 0.1
+    home_limit_kw: float = Field(25, gt=0, le=1000)
+    absent_home_kw: float = Field(0.4, ge=0, le=1000)
+
+    @field_validator("interval_s")
+    @classmethod
+    def _tiles_the_hour(cls, interval_s: int) -> int:
+        if not is_interval_length(interval_s):
+            raise ValueError(f"must divide an hour, as 900, 1800 and 3600 do, but is {interval_s}")
+        return interval_s
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.gate_lead_s >= self.interval_s:
+            raise ValueError(f"gate_lead_s ({self.gate_lead_s:g}) must be below interval_s")
+        if self.answer_timeout_s >= self.gate_lead_s:
+            timeout = f"{self.answer_timeout_s:g}"
+            raise ValueError(f"answer_timeout_s ({timeout}) must be below gate_lead_s")
+        first_price = self.terms.ticks(self.first_price_per_kwh)
+        if self.terms.clamped(first_price) != first_price:
+            raise ValueError("first_price_per_kwh must lie between the price floor and the cap")
+        return self
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms.of(
+            trade_kwh=kwh(self.trade_wh),
+            tick_per_kwh=self.tick_per_kwh,
+            floor_per_kwh=self.price_floor_per_kwh,
+            cap_per_kwh=self.price_cap_per_kwh,
+        )
+
+    @property
+    def horizon(self) -> int:
+        """How many intervals, from the coming one on, have had a forward market after a gate."""
+        if self.forward_intervals is not None:
+            return self.forward_intervals
+        return min(DAY_S // self.interval_s, _MOST_FORWARD_INTERVALS)
+
+
+class SupplierSettings(Section):
+    name: Name = "supplier"
+    fee_per_kwh: float = Field(0.01, ge=0)
+
+
+class GeneratorSettings(Section):
+    """An hour at x kW costs `linear_cost * x + quadratic_cost * x**2`."""
+
+    name: Name
+    capacity_kw: float = Field(gt=0, le=1e6)
+    linear_cost: float
+    quadratic_cost: float = Field(0, ge=0)
+
+
+class CoordinatorSettings(Section):
+    listen: Address = "127.0.0.1:7420"
+    ledger: SettingsPath = Path("ledger.db")
+    market: MarketSettings = MarketSettings()
+    supplier: SupplierSettings = SupplierSettings()
+    generators: list[GeneratorSettings] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        check_distinct(self.hosted_names)
+        if nano_per_wh(self.supplier.fee_per_kwh) % self.market.terms.tick_nano_per_wh:
+            raise ValueError("supplier.fee_per_kwh must be a multiple of market.tick_per_kwh")
+        return self
+
+    @property
+    def hosted_names(self) -> list[str]:
+        return [self.supplier.name, *(generator.name for generator in self.generators)]
