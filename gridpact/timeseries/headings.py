@@ -1,0 +1,74 @@
+"""What a column's name says about it: a time, a unit, a home's id, or something else."""
+
+import re
+from dataclasses import dataclass
+
+from gridpact.units import HOUR_S
+
+
+@dataclass(frozen=True)
+class Unit:
+    symbol: str
+    scale: float  # to W, or to Wh
+    is_energy: bool
+
+
+UNITS = {
+    "w": Unit("W", 1, is_energy=False),
+    "kw": Unit("kW", 1e3, is_energy=False),
+    "mw": Unit("MW", 1e6, is_energy=False),
+    "wh": Unit("Wh", 1, is_energy=True),
+    "kwh": Unit("kWh", 1e3, is_energy=True),
+    "mwh": Unit("MWh", 1e6, is_energy=True),
+}
+
+_COUNTS_S = {"seconds?": 1, "minutes?|mins?": 60, "hours?|hrs?|^h$|^time h$": HOUR_S}
+
+
+def unit_of(name: str) -> Unit | None:
+    spelling = re.sub(r"(?<=w) h\b", "h", _words(name).replace("wh h ", "w "))
+    found = [word for word in spelling.split() if word in UNITS]
+    return UNITS[found[-1]] if found else None
+
+
+def is_per_kwp(name: str) -> bool:
+    return _says(name, "(per|k?wh?) kwp")
+
+
+def count_step_s(name: str) -> int | None:
+    """The seconds in one count of a column such as `minute` or `hour`."""
+    if unit_of(name):
+        return None
+    return next((step_s for words, step_s in _COUNTS_S.items() if _says(name, words)), None)
+
+
+def names_time(name: str) -> bool:
+    words = "(date)?time(stamp)?|date|start|end|from|utc|epoch"
+    return count_step_s(name) is not None or (_says(name, words) and not unit_of(name))
+
+
+def names_end(name: str) -> bool:
+    return _says(name, "end|ending|to|until")
+
+
+def names_utc(name: str) -> bool:
+    return _says(name, "utc|gmt") and not re.search(r"[+-]\d", name)
+
+
+def names_home_id(name: str) -> bool:
+    return _says(name, "(lcl|meter)?id|mpan|^(home|house|household|customer|meter)$")
+
+
+def names_other_quantity(name: str) -> bool:
+    """Exports put costs and row numbers beside the readings, and those are not homes."""
+    words = "cost|price|charge|tariff|eur|gbp|usd|voltage|temperature|kvarh?|^index$|^unnamed"
+    return _says(name, words) and (not unit_of(name) or _says(name, "price|eur|gbp|usd"))
+
+
+def _says(name: str, words: str) -> bool:
+    return re.search(rf"\b(?:{words})\b", _words(name).strip()) is not None
+
+
+def _words(name: str) -> str:
+    camel_split = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub("(?i)kw", " kw", name))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", camel_split.lower())) + " "
