@@ -10,6 +10,7 @@ from gridpact.textfiles import MIB
 from gridpact.timeseries import LIMIT_MIB, Reading, ReadingHints, Series, read_series
 from gridpact.timeseries.days import first_whole_day, minute_means_w
 
+MOST_HOMES = 2_000
 # Above a three-phase 125 A connection.
 MOST_HOME_W = 100_000
 # Cold panels under a bright cloud edge exceed their rating, but not by half.
@@ -61,10 +62,15 @@ def read_pv(path: Path, hints: ReadingHints, day: date | None = None) -> list[Da
 
 
 def _read(path: Path, hints: ReadingHints) -> list[Series]:
-    if not path.is_dir():
-        return read_series(path, hints)
+    columns = _read_folder(path, hints) if path.is_dir() else read_series(path, hints)
+    if len(columns) > MOST_HOMES:
+        raise InputError.at(path, f"has {len(columns):,} homes; the limit is {MOST_HOMES:,}")
+    return columns
+
+
+def _read_folder(folder: Path, hints: ReadingHints) -> list[Series]:
     columns = []
-    for file in _files(path):
+    for file in _files(folder):
         found = read_series(file, hints)
         for series in found:
             name = file.stem if len(found) == 1 else f"{file.stem} {series.name}"

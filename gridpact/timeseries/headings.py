@@ -70,5 +70,7 @@ def _says(name: str, words: str) -> bool:
 
 
 def _words(name: str) -> str:
-    camel_split = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub("(?i)kw", " kw", name))
+    # The capitals in kWh and KWP do not start words, as the one in startTime does.
+    name = re.sub("(?i:kw)(?:[hp]|[HP](?![a-z]))?", lambda unit: f" {unit[0].lower()}", name)
+    camel_split = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W\d_]+|\d+", camel_split.lower())) + " "

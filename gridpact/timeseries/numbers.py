@@ -4,8 +4,14 @@ import math
 import re
 from collections.abc import Iterable
 
-_MISSING = frozenset({"", "-", "null", "none", "na", "n/a", "#n/a"})
-_TIDY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"})
+_MISSING = frozenset({"", "-", "null", "none", "na", "n/a", "#n/a", "nan"})
+_TIDY = str.maketrans(
+    {
+        "\N{MINUS SIGN}": "-",
+        "\N{RIGHT SINGLE QUOTATION MARK}": "'",
+        "\N{FULLWIDTH FULL STOP}": ".",
+    }
+)
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")

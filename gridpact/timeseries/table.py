@@ -10,11 +10,12 @@ from pathlib import Path
 
 from gridpact.errors import InputError
 from gridpact.textfiles import read_text
-from gridpact.timeseries.headings import names_time
+from gridpact.timeseries.headings import names_time, unit_of
 from gridpact.timeseries.numbers import is_number
 from gridpact.timeseries.stamps import parse_stamp
 
 LIMIT_MIB = 32
+MOST_COLUMNS = 2_000
 _HEADER_WITHIN_ROWS = 50
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|average|mean):?")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
@@ -44,6 +45,9 @@ def read_table(path: Path) -> Table:
         raise InputError.at(path, "is empty")
     delimiter, header = _find_header(path, text)
     names = _without_trailing_blanks(header.cells)
+    if len(names) > MOST_COLUMNS:
+        cause = f"has {len(names):,} columns; the limit is {MOST_COLUMNS:,}"
+        raise InputError.at(path, cause, line=header.line)
     body = [row for row in _rows(path, text, delimiter) if row.line > header.line]
     while body and _is_footer(body[-1]):
         body.pop()
@@ -55,9 +59,27 @@ def read_table(path: Path) -> Table:
             raise InputError.at(path, cause, line=row.line)
         if filled != names:  # Joined exports repeat their header.
             rows.append(Row(row.line, row.cells[: len(names)]))
+    if rows and _lists_units(rows[0]):
+        names = _with_units(path, names, rows.pop(0))
     if not rows:
         raise InputError.at(path, "has a header but no readings", line=header.line)
     return Table(path, delimiter, Row(header.line, names), rows)
+
+
+def _lists_units(row: Row) -> bool:
+    return any(map(unit_of, row.cells)) and not any(map(_is_value, row.cells))
+
+
+def _with_units(path: Path, names: list[str], units: Row) -> list[str]:
+    """The header joined to the row of units below it."""
+    joined = []
+    for name, cell in zip(names, units.cells, strict=True):
+        named, listed = unit_of(name), unit_of(cell)
+        if named and listed and named != listed:
+            cause = f"gives {name!r} in {listed.symbol}, but its name says {named.symbol}"
+            raise InputError.at(path, cause, line=units.line)
+        joined.append(name if named or cell in ("", "-") else f"{name} {cell}".strip())
+    return joined
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
@@ -107,6 +129,8 @@ def _find_header(path: Path, text: str) -> tuple[str, Row]:
 def _names_the_times_below(row: Row, below: list[Row]) -> bool:
     if any(map(parse_stamp, row.cells)):
         return False
+    if below and _lists_units(below[0]) and not any(map(names_time, below[0].cells)):
+        below = below[1:]
     # A title can name a time as well, but then the real header lies below it.
     if below and any(map(names_time, below[0].cells)) and not any(map(parse_stamp, below[0].cells)):
         return False
@@ -129,7 +153,7 @@ def _is_value(cell: str) -> bool:
 
 def _is_footer(row: Row) -> bool:
     first, *others = row.cells
-    is_note = first[:1].isalpha() and not any(others) and not parse_stamp(first)
+    is_note = not first[:1].isdecimal() and not any(others) and not parse_stamp(first)
     return is_note or bool(_SUMMARY.fullmatch(first))
 
 

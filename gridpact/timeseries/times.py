@@ -88,7 +88,9 @@ def _read_column(table: Table, index: int) -> list[Stamp]:
 
 
 def _read_cell(cell: str, name: str) -> Stamp | None:
-    if not re.fullmatch(r"(\d{1,3}(,\d{3})+|\d{1,13}([.,]\d+)?)", cell):
+    if re.fullmatch(r"\d{1,3}([ ']\d{3})+", cell):
+        cell = re.sub("[ ']", "", cell)
+    if not re.fullmatch(r"(\d{1,3}(,\d{3}){1,4}|\d{1,13}([.,]\d+)?)", cell):
         return parse_stamp(cell)
     step_s = headings.count_step_s(name)
     # Minutes and seconds run into thousands, while hours and days have fractions.
