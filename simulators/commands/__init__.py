@@ -1,0 +1,1 @@
+"""The commands of gridpact-sim, one to a module."""
