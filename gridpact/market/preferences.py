@@ -118,6 +118,28 @@ class RealTimeGenerator(Preferences):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Grid(Preferences):
+    """A wider network, in either stage. What the grid sells is an import for everyone else."""
+
+    import_price: float
+    export_price: float
+    import_limit_kwh: float
+    export_limit_kwh: float
+    held_kwh: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.export_price > self.import_price:
+            raise ValueError("the grid's export price must not be above its import price")
+
+    def net_range_kwh(self) -> tuple[float, float]:
+        return -self.import_limit_kwh - self.held_kwh, self.export_limit_kwh - self.held_kwh
+
+    def net_value(self, net_kwh: float) -> float:
+        exported_kwh = net_kwh + self.held_kwh
+        return exported_kwh * (self.export_price if exported_kwh > 0 else self.import_price)
+
+
+@dataclass(frozen=True, kw_only=True)
 class ForwardTrader(Preferences):
     """Values a forward position at the real-time price that it expects.
 
