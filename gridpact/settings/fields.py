@@ -78,9 +78,20 @@ def _parse_local_time(value: object) -> object:
     return time(hour, minute, second)
 
 
+def _not_blank(path: object) -> object:
+    if isinstance(path, str) and not path.strip():
+        raise ValueError("should name a file or a folder, but is empty")
+    return path
+
+
 def _beside_settings_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    if "\0" in str(path):
+        raise ValueError("holds a null character")
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        raise ValueError(f'"{path.parts[0]}" has no home folder') from None
 
 
 Name = Annotated[str, AfterValidator(check_name)]
@@ -88,5 +99,8 @@ Address = Annotated[str, AfterValidator(_check_address)]
 Zone = Annotated[ZoneInfo, PlainValidator(parse_zone)]
 LocalTime = Annotated[time, BeforeValidator(_parse_local_time)]
 SettingsPath = Annotated[
-    Path, Field(strict=False, validate_default=True), AfterValidator(_beside_settings_file)
+    Path,
+    Field(strict=False, validate_default=True),
+    BeforeValidator(_not_blank),
+    AfterValidator(_beside_settings_file),
 ]

@@ -14,8 +14,8 @@ from gridpact.textfiles import read_text
 
 _LIMIT_MIB = 1
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
-_ASSIGNMENT = re.compile(r"""\s*["']?([\w.-]+)["']?\s*=""")
-_POSITION = re.compile(r" \(at line (\d+), column \d+\)")
+_ASSIGNMENT = re.compile(r"""\s*(?:([\w.-]+)|["']([^"']*)["'])\s*=""")
+_POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -24,11 +24,15 @@ def load_settings(path: Path, model: type[Model]) -> Model:
     """Relative paths in the file count from the file's own folder."""
     text = read_text(path, limit_mib=_LIMIT_MIB)
     try:
-        return model.model_validate(tomllib.loads(text), context={"folder": path.parent})
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(path, text, str(error)) from error
     except RecursionError as error:
         raise InputError.at(path, "is nested too deeply") from error
+    except ValueError as error:
+        raise InputError.at(path, "holds a number that is too long") from error
+    try:
+        return model.model_validate(document, context={"folder": path.parent})
     except ValidationError as error:
         lines = _key_lines(text)
         messages = (
@@ -42,13 +46,19 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
     position = _POSITION.search(message)
     if not position:
         return InputError.at(path, f"not valid TOML: {message}")
-    line = int(position[1])
+    line = int(position[1] or text.rstrip().count("\n") + 1)
     source = text.split("\n")[line - 1].strip()
     cause = f"not valid TOML: {_POSITION.sub('', message)}, in: {source[:80]}"
     if re.search("[\u2018\u2019\u201c\u201d]", source):
         cause += ' (use straight quotes: ")'
     elif re.search(r"=\s*-?\d+,\d", source):
         cause += " (use a decimal point, not a comma)"
+    elif re.search(r'=\s*"[^"]*\\', source):
+        cause += " (put a path with backslashes in single quotes)"
+    elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", source):
+        cause += " (write true and false in lower case)"
+    elif re.search(r"=\s*[^\W\d]", source):
+        cause += " (put text in quotes)"
     return InputError.at(path, cause, line=line)
 
 
@@ -59,14 +69,23 @@ def _key_lines(text: str) -> dict[KeyPath, int]:
     table: KeyPath = ()
     for number, line in enumerate(text.split("\n"), start=1):
         if header := _HEADER.match(line):
-            table = tuple(header[2].split("."))
+            *parents, name = header[2].split(".")
+            table = ()
+            for parent in parents:
+                table = (*table, parent)
+                # A table under a list of tables belongs to the list's latest entry.
+                if repeats[table]:
+                    table = (*table, repeats[table] - 1)
+            table = (*table, name)
             lines.setdefault(table, number)
             if header[1] == "[[":
                 repeats[table] += 1
                 table = (*table, repeats[table] - 1)
                 lines[table] = number
         elif assignment := _ASSIGNMENT.match(line):
-            lines.setdefault((*table, *assignment[1].split(".")), number)
+            keys = assignment[1].split(".") if assignment[1] else [assignment[2]]
+            for depth in range(1, len(keys) + 1):
+                lines.setdefault((*table, *keys[:depth]), number)
     return lines
 
 

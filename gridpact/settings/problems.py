@@ -1,5 +1,6 @@
 """Puts what pydantic found wrong into a user's words."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple, get_args
 
@@ -10,6 +11,7 @@ from gridpact.settings.fields import suggestion
 
 KeyPath = tuple[str | int, ...]
 
+_QUOTED_VALUE = re.compile(r"'(-?\d+(\.\d+)?|true|false)'")
 _PLAIN_CAUSES = {
     "missing": "is required, and missing",
     "model_type": "should be a table of keys",
@@ -45,6 +47,8 @@ def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
     if kind in _PLAIN_CAUSES:
         return _PLAIN_CAUSES[kind]
     shown = repr(given) if len(repr(given)) <= 60 else f"{repr(given)[:57]}..."
+    if kind in ("int_type", "float_type", "bool_type") and _QUOTED_VALUE.fullmatch(shown):
+        shown += " (write it without quotes)"
     return f"{detail['msg'].removeprefix('Input ')}, but is {shown}"
 
 
