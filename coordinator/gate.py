@@ -35,21 +35,38 @@ class Gate:
         self._ledger = ledger
         self._gateways = gateways
         self._clock = clock
-        self._rounds = Rounds(settings.market.answer_timeout_s)
+        self._rounds = Rounds(settings.market.answer_timeout_s, clock)
+        self._trading: asyncio.Task[None] | None = None
 
     async def close(self) -> None:
         """Trades the next interval to start. A second call for the same one does nothing."""
+        if self._trading is None or self._trading.done():
+            self._trading = asyncio.create_task(self._trade())
+        trading = self._trading
+        # Only `abandon` may cut a gate short: elsewhere a commit could go undelivered.
+        await asyncio.wait([trading])
+        if not trading.cancelled():
+            trading.result()
+
+    async def abandon(self) -> None:
+        """Drops the markets that are open, which would otherwise close with no homes in them."""
+        if self._trading:
+            self._trading.cancel()
+            await asyncio.wait([self._trading])
+
+    async def _trade(self) -> None:
         interval = Interval.containing(self._clock.now(), self._market.interval_s).shifted(1)
         since = interval.start - HISTORY_DAYS * DAY_S
         past = await asyncio.to_thread(self._ledger.records, Stage.REAL_TIME, since=since)
         if any(record.market.interval == interval for record in past):
             return
         outlook = PriceOutlook(past, self._market)
-        attending = await self._hold_forward(interval, outlook, self._gateways.connected())
+        connected = self._gateways.connected()
+        await asyncio.to_thread(self._ledger.note_seen, connected, self._clock.now())
+        attending = await self._hold_forward(interval, outlook, connected)
         attending = await self._hold_real_time(interval, outlook, attending)
-        await asyncio.to_thread(self._ledger.note_seen, attending, self._clock.now())
         with suppress(TimeoutError):
-            async with asyncio.timeout(self._market.answer_timeout_s):
+            async with asyncio.timeout(self._rounds.timeout_s(interval.start)):
                 for connection in attending.values():
                     await connection.delivered()
 
@@ -66,7 +83,7 @@ class Gate:
             )
             market = MarketId(interval, Stage.FORWARD)
             markets.append(await self._open(market, network_for, attending, expected, expected))
-        attending = await self._rounds.negotiate(markets, attending)
+        attending = await self._rounds.negotiate(markets, attending, coming.start)
         await self._commit([self._closed(market, attending) for market in markets])
         return attending
 
@@ -88,7 +105,7 @@ class Gate:
 
         market_id, expected = MarketId(interval, Stage.REAL_TIME), outlook.expected(interval)
         market = await self._open(market_id, network_for, attending, expected, outlook.latest)
-        attending = await self._rounds.negotiate([market], attending)
+        attending = await self._rounds.negotiate([market], attending, interval.start)
         bought_for_absent_wh = await asyncio.to_thread(absent_wh, attending)
         await self._commit([self._closed(market, attending, bought_for_absent_wh)])
         return attending

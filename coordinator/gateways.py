@@ -34,12 +34,13 @@ class Gateways:
         await asyncio.to_thread(self._ledger.note_seen, [hello.home], self._clock.now())
         async with self._in_order:
             missed = await asyncio.to_thread(self._ledger.awards_after, hello.home, cursor)
+            latest = await asyncio.to_thread(self._ledger.latest_sequence, hello.home)
             if earlier := self._connections.get(hello.home):
                 log.warning("home connected again; ending its earlier stream", home=hello.home)
                 earlier.close()
             connection = self._connections[hello.home] = Connection(hello.home)
             _send(connection, missed)
-        return connection, missed[-1].sequence if missed else cursor
+        return connection, latest
 
     def dismiss(self, connection: Connection) -> None:
         connection.close()

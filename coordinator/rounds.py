@@ -11,9 +11,12 @@ import structlog
 from coordinator.clearing.negotiation import Negotiation
 from coordinator.clearing.network import Network
 from coordinator.connection import Connection
+from gridpact.clock import Clock
 from gridpact.market.choice import Choice, Menu
 from gridpact.market.contracts import MarketId
 from gridpact.wire.messages import Answers, Quote, Quotes
+
+_LEAST_TIMEOUT_S = 1.0
 
 log = structlog.get_logger()
 
@@ -31,17 +34,23 @@ _Asked = list[tuple[OpenMarket, tuple[Menu, ...]]]
 
 
 class Rounds:
-    def __init__(self, answer_timeout_s: float) -> None:
+    def __init__(self, answer_timeout_s: float, clock: Clock) -> None:
+        self._clock = clock
         self._answer_timeout_s = answer_timeout_s
         self._numbers: Iterator[int] = count(1)
 
+    def timeout_s(self, deadline: float) -> float:
+        """At most half of the time left, so that slow homes cannot use it all up."""
+        half_left_s = (deadline - self._clock.now()) / 2
+        return min(self._answer_timeout_s, max(half_left_s, _LEAST_TIMEOUT_S))
+
     async def negotiate(
-        self, markets: Sequence[OpenMarket], attending: Mapping[str, Connection]
+        self, markets: Sequence[OpenMarket], attending: Mapping[str, Connection], deadline: float
     ) -> dict[str, Connection]:
         """Runs the markets to their end, and returns the homes that kept up with every round."""
         attending = dict(attending)
         while asked := _questions(markets):
-            replies = await self._ask(asked, attending)
+            replies = await self._ask(asked, attending, self.timeout_s(deadline))
             heard: defaultdict[MarketId, dict[str, Sequence[Choice]]] = defaultdict(dict)
             before = len(attending)
             for home, questions in asked.items():
@@ -63,7 +72,7 @@ class Rounds:
         return attending
 
     async def _ask(
-        self, asked: Mapping[str, _Asked], attending: Mapping[str, Connection]
+        self, asked: Mapping[str, _Asked], attending: Mapping[str, Connection], timeout_s: float
     ) -> dict[str, Answers | None]:
         number = next(self._numbers)
         pending = {
@@ -72,7 +81,7 @@ class Rounds:
             )
             for home, quoted in asked.items()
         }
-        await asyncio.wait(pending.values(), timeout=self._answer_timeout_s)
+        await asyncio.wait(pending.values(), timeout=timeout_s)
         return {home: reply.result() for home, reply in pending.items() if reply.done()}
 
 

@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from math import ceil
 
 import structlog
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
@@ -43,11 +42,12 @@ async def open_coordinator(
         _check_interval_is_unchanged(ledger, settings, clock.now())
         gateways = Gateways(ledger, clock)
         server = MarketServer(settings, gateways, ledger.id)
+        gate = Gate(settings, ledger, gateways, clock)
         address = await server.start()
         try:
-            gate = Gate(settings, ledger, gateways, clock)
             yield Coordinator(address, ledger, gateways, server, gate)
         finally:
+            await gate.abandon()
             await server.stop()
 
 
@@ -63,7 +63,7 @@ async def run_coordinator(settings: CoordinatorSettings) -> None:
             IntervalTrigger(seconds=market.interval_s, start_date=first_gate, timezone=UTC),
             name="gate",
             # A gate that runs late is still worth closing, until its interval starts.
-            misfire_grace_time=ceil(market.gate_lead_s),
+            misfire_grace_time=max(int(market.gate_lead_s), 1),
         )
         scheduler.start()
         next_gate = gates.next_run_time.isoformat()
@@ -71,6 +71,9 @@ async def run_coordinator(settings: CoordinatorSettings) -> None:
         try:
             await asyncio.Event().wait()
         finally:
+            scheduler.pause()
+            # First, or the scheduler would cancel the gate's job and log that as a failure.
+            await coordinator.gate.abandon()
             scheduler.shutdown(wait=False)
 
 

@@ -1,5 +1,6 @@
 """The coordinator's settings file. Prices are per kWh."""
 
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -15,22 +16,31 @@ from gridpact.units import DAY_S, kwh, nano_per_wh
 
 # A day of quarter hours. Shorter intervals are for tests, which want a short horizon.
 _MOST_FORWARD_INTERVALS = 96
+# Room for any currency, while every price still fits the wire and the ledger.
+_DEAREST = 100_000
 
 
 class MarketSettings(Section):
-    currency: str = Field("EUR", pattern="^[A-Z]{3}$")
+    currency: str = "EUR"
     interval_s: int = 3600
     gate_lead_s: float = Field(300, gt=0)
     answer_timeout_s: float = Field(20, gt=0)
     forward_intervals: int | None = Field(None, ge=0, le=_MOST_FORWARD_INTERVALS)
     rungs: int = Field(DEFAULT_RUNGS, ge=2, le=64)
     trade_wh: int = Field(10, ge=1, le=1000)
-    tick_per_kwh: float = Field(0.0001, gt=0)
-    price_floor_per_kwh: float = Field(-0.5, ge=-1e5)
-    price_cap_per_kwh: float = Field(2.0, le=1e5)
-    first_price_per_kwh: float = 0.1
+    tick_per_kwh: float = Field(0.0001, gt=0, le=1000)
+    price_floor_per_kwh: float = Field(-0.5, ge=-_DEAREST, le=_DEAREST)
+    price_cap_per_kwh: float = Field(2.0, ge=-_DEAREST, le=_DEAREST)
+    first_price_per_kwh: float = Field(0.1, ge=-_DEAREST, le=_DEAREST)
     home_limit_kw: float = Field(25, gt=0, le=1000)
     absent_home_kw: float = Field(0.4, ge=0, le=1000)
+
+    @field_validator("currency")
+    @classmethod
+    def _is_a_code(cls, currency: str) -> str:
+        if not re.fullmatch("[A-Z]{3}", currency):
+            raise ValueError(f"should be three capital letters, as EUR is, but is {currency!r}")
+        return currency
 
     @field_validator("interval_s")
     @classmethod
@@ -70,7 +80,7 @@ class MarketSettings(Section):
 
 class SupplierSettings(Section):
     name: Name = "supplier"
-    fee_per_kwh: float = Field(0.01, ge=0)
+    fee_per_kwh: float = Field(0.01, ge=0, le=_DEAREST)
 
 
 class GeneratorSettings(Section):
@@ -78,8 +88,8 @@ class GeneratorSettings(Section):
 
     name: Name
     capacity_kw: float = Field(gt=0, le=1e6)
-    linear_cost: float
-    quadratic_cost: float = Field(0, ge=0)
+    linear_cost: float = Field(ge=-_DEAREST, le=_DEAREST)
+    quadratic_cost: float = Field(0, ge=0, le=_DEAREST)
 
 
 class CoordinatorSettings(Section):

@@ -42,7 +42,9 @@ class Ledger:
         self._writer = threading.Lock()
 
     def close(self) -> None:
-        self._engine.dispose()
+        """Waits for a write that is under way."""
+        with self._writer:
+            self._engine.dispose()
 
     def commit(self, closed: Sequence[ClosedMarket]) -> dict[str, list[Award]]:
         """Stores all of the markets or none, and returns what each home is to be sent."""
@@ -64,9 +66,21 @@ class Ledger:
                 connection.execute(upsert, rows)
 
     def note_disputes(self, home: str, sequences: Collection[int]) -> None:
-        own = (awards.c.home == home) & awards.c.sequence.in_(sequences)
-        with self._writing() as connection:
-            connection.execute(awards.update().where(own).values(disputed=True))
+        """A home can dispute only its own awards."""
+        own = (awards.c.home == home) & (awards.c.sequence == sql.bindparam("number"))
+        if rows := [{"number": sequence} for sequence in sequences]:
+            with self._writing() as connection:
+                connection.execute(awards.update().where(own).values(disputed=True), rows)
+
+    def disputes(self) -> list[tuple[str, MarketId]]:
+        """Each home and market whose award was disputed, oldest first."""
+        query = sql.select(awards.c.home, markets).join(markets).where(awards.c.disputed)
+        rows = self._read(query.order_by(awards.c.sequence))
+        return [(row.home, _market_id(row)) for row in rows]
+
+    def latest_sequence(self, home: str) -> int:
+        query = sql.select(sql.func.max(awards.c.sequence)).where(awards.c.home == home)
+        return self._read(query)[0][0] or 0
 
     def homes_seen_since(self, moment: float) -> set[str]:
         rows = self._read(sql.select(homes.c.name).where(homes.c.last_seen >= moment))

@@ -2,6 +2,7 @@
 
 import sqlite3
 import uuid
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import sqlalchemy as sql
@@ -77,20 +78,30 @@ def open_database(path: Path, currency: str) -> tuple[sql.Engine, str]:
     sql.event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with engine.begin() as connection:
-            return engine, _identify(connection, path, currency)
-    except (OSError, sql.exc.DatabaseError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error.orig
+        with ExitStack() as on_failure:
+            on_failure.callback(engine.dispose)
+            with engine.begin() as connection:
+                ledger_id = _identify(connection, path, currency)
+            # This rewrites the file's header, so it waits until the file is known to be ours.
+            with closing(engine.raw_connection()) as outside_transaction:
+                outside_transaction.cursor().execute("PRAGMA journal_mode = WAL")
+            on_failure.pop_all()
+    except (OSError, sqlite3.Error, sql.exc.DatabaseError) as error:
+        cause = error.strerror if isinstance(error, OSError) else getattr(error, "orig", error)
         raise InputError.at(path, f"cannot be opened as a ledger: {cause}") from error
+    return engine, ledger_id
 
 
 def _identify(connection: sql.Connection, path: Path, currency: str) -> str:
-    tables = sql.inspect(connection).get_table_names()
+    inspector = sql.inspect(connection)
+    tables = inspector.get_table_names()
     if not tables:
         _metadata.create_all(connection)
         first_row = (FORMAT_VERSION, uuid.uuid4().hex, currency)
         connection.execute(about.insert().values(first_row))
-    elif about.name not in tables:
+    elif about.name not in tables or all(
+        column["name"] != "format_version" for column in inspector.get_columns(about.name)
+    ):
         raise InputError.at(path, "is a database, but not a gridpact ledger")
     version = connection.scalars(sql.select(about.c.format_version)).one()
     if version > FORMAT_VERSION:
@@ -103,5 +114,5 @@ def _identify(connection: sql.Connection, path: Path, currency: str) -> str:
 
 def _make_durable(connection: sqlite3.Connection, _record: object) -> None:
     connection.isolation_level = None
-    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+    for pragma in ("synchronous = FULL", "foreign_keys = ON"):
         connection.execute(f"PRAGMA {pragma}")

@@ -1,0 +1,315 @@
+"""Gates over loopback gRPC, with the generators of Table I.
+
+At a price p they make (p - 0.038) / 0.03 and (p - 0.047) / 0.016 kWh: 1.9 and 3.0 at 0.095. The
+dearest 10 Wh of those 4.9 kWh cost 0.047 + 0.008 * (2.99 + 3.00) = 0.0949, which is the price.
+"""
+
+import asyncio
+from contextlib import AsyncExitStack, closing
+from dataclasses import replace
+
+import grpc
+import pytest
+
+from coordinator.ledger import Ledger
+from coordinator.service import open_coordinator
+from coordinator.settings import CoordinatorSettings
+from gridpact.errors import InputError
+from gridpact.intervals import Interval
+from gridpact.market.choice import Choice
+from gridpact.market.contracts import MarketId, Stage
+from gridpact.market.preferences import Flexible
+from simulators.clock import VirtualClock
+from tests.coordinator.scripted import ScriptedGateway
+
+FIRST = Interval(1_800_000_000, 3600)
+FORWARD, REAL_TIME = (MarketId(FIRST, stage) for stage in Stage)
+GENERATORS = [
+    {"name": "g1", "capacity_kw": 10, "linear_cost": 0.038, "quadratic_cost": 0.015},
+    {"name": "g2", "capacity_kw": 15, "linear_cost": 0.047, "quadratic_cost": 0.008},
+]
+
+
+class Street:
+    def __init__(self, folder):
+        self.path = folder / "ledger.db"
+        self.clock = VirtualClock(FIRST.start - 300)
+        self.gateways = []
+        self._running = AsyncExitStack()
+
+    def settings(self, listen="127.0.0.1:0", **market):
+        market = {"forward_intervals": 1} | market
+        return CoordinatorSettings(
+            listen=listen, ledger=self.path, market=market, generators=GENERATORS
+        )
+
+    async def start(self, **market):
+        opening = open_coordinator(self.settings(**market), self.clock)
+        self.coordinator = await self._running.enter_async_context(opening)
+        self.ledger, self.gate = self.coordinator.ledger, self.coordinator.gate
+
+    async def stop(self):
+        await self._running.aclose()
+
+    async def join(self, *args, ledger_id="", cursor=0, **script):
+        self.gateways.append(gateway := ScriptedGateway(*args, **script))
+        await gateway.connect(self.coordinator.address, ledger_id, cursor)
+        return gateway
+
+    async def close_gate(self, hour=0):
+        self.clock.advance_to(FIRST.shifted(hour).start - 300)
+        await self.gate.close()
+        return self.ledger.records(Stage.REAL_TIME, since=0)[-1]
+
+    def deals(self, market):
+        contracts = self.ledger.contracts(market)
+        return {(c.seller, c.buyer, c.energy_wh, c.price_nano_per_wh) for c in contracts}
+
+
+@pytest.fixture
+async def street(tmp_path):
+    street = Street(tmp_path)
+    yield street
+    await street.stop()
+    for gateway in street.gateways:
+        await gateway.close()
+
+
+def silent(gateway, quotes, answers):
+    return None
+
+
+def vanishing(gateway, quotes, answers):
+    gateway.call.cancel()
+
+
+def always_answering(choice_for):
+    def meddle(gateway, quotes, answers):
+        rows = (tuple(map(choice_for, range(len(quote.menus)))) for quote in quotes.quotes)
+        return replace(answers, choices=tuple(rows))
+
+    return meddle
+
+
+def in_real_time(meddle):
+    def later(gateway, quotes, answers):
+        forward = quotes.quotes[0].market.stage is Stage.FORWARD
+        return answers if forward else meddle(gateway, quotes, answers)
+
+    return later
+
+
+async def test_contracts_are_priced_at_marginal_cost_and_reach_their_homes(street):
+    await street.start()
+    tank = (Flexible(1.0, 0.2), Flexible(1.0, 0.06))
+    heating = await street.join("heating", 4.9, flexible=tank)
+    await street.join("solar", -1.0)
+
+    record = await street.close_gate()
+
+    assert street.deals(REAL_TIME) == {
+        ("g1", "supplier", 1900, 94_900),
+        ("g2", "supplier", 3000, 94_900),
+        ("solar", "supplier", 1000, 94_900),
+        ("supplier", "heating", 5900, 104_900),
+    }
+    assert (record.price_nano_per_wh, record.shortfall_wh, record.absent_wh) == (94_900, 0, 0)
+    assert [award.market for award in heating.awards] == [FORWARD, REAL_TIME]
+    assert heating.awards == street.ledger.awards_after("heating", 0)
+
+
+async def test_real_time_trades_only_what_the_forward_market_left(street):
+    await street.start()
+    await street.join("home", 4.9, hedge_kwh=4.0)
+
+    await street.close_gate()
+
+    # Forward, at the expected price of 0.1 and the fee.
+    assert ("supplier", "home", 4000, 110_000) in street.deals(FORWARD)
+    assert ("supplier", "home", 900, 104_900) in street.deals(REAL_TIME)
+    forward, real_time = map(street.ledger.positions_wh, (FORWARD, REAL_TIME))
+    totals = {name: forward[name] + real_time[name] for name in ("g1", "g2", "supplier")}
+    assert totals == {"g1": -1900, "g2": -3000, "supplier": 0}
+
+
+async def test_each_interval_has_one_forward_market_a_day_ahead(street):
+    await street.start(forward_intervals=None)
+    await street.join("home", 4.9, hedge_kwh=1.0)
+
+    await street.close_gate(0)
+    await street.close_gate(1)
+
+    held = street.ledger.records(Stage.FORWARD, since=0)
+    assert [record.market.interval for record in held] == [FIRST.shifted(n) for n in range(25)]
+    # Only the last has a real-time price from a day before to go by.
+    assert [record.price_nano_per_wh for record in held] == [100_000] * 24 + [94_900]
+
+
+@pytest.mark.parametrize(
+    "meddle",
+    [
+        pytest.param(silent, id="silent"),
+        pytest.param(vanishing, id="vanishing"),
+        pytest.param(always_answering(lambda rung: Choice((rung,), (0,))), id="more-when-dearer"),
+        pytest.param(always_answering(lambda _: Choice((10**6,), (0,))), id="more-than-offered"),
+        pytest.param(always_answering(lambda _: Choice()), id="no-lots"),
+        pytest.param(lambda _, __, answers: replace(answers, choices=()), id="no-answers"),
+        pytest.param(lambda _, __, answers: replace(answers, round=999), id="another-round"),
+    ],
+)
+async def test_a_faulty_gateway_is_left_out_and_an_estimate_is_bought(street, meddle):
+    await street.start(answer_timeout_s=1)
+    await street.join("sound", 4.5)
+    await street.join("faulty", 9.0, meddle=meddle)
+
+    record = await street.close_gate()
+
+    assert record.absent_wh == 400
+    assert street.ledger.participants(REAL_TIME) == {"sound"}
+    assert street.deals(REAL_TIME) == {
+        ("g1", "supplier", 1900, 94_900),
+        ("g2", "supplier", 3000, 94_900),
+        ("supplier", "sound", 4500, 104_900),
+    }
+
+
+async def test_the_estimate_counts_what_the_absent_home_holds_already(street):
+    await street.start()
+    await street.join("sound", 4.5)
+    await street.join("faulty", 9.0, hedge_kwh=0.3, meddle=in_real_time(vanishing))
+
+    record = await street.close_gate()
+
+    assert (record.absent_wh, record.price_nano_per_wh) == (100, 94_900)
+
+
+async def test_an_absent_home_is_estimated_from_its_own_past_and_forgotten_after_a_week(street):
+    await street.start()
+    home = await street.join("home", 4.9, hedge_kwh=1.0)
+    await street.close_gate(0)
+    await home.close()
+
+    next_day, next_week = await street.close_gate(24), await street.close_gate(8 * 24)
+
+    assert (next_day.absent_wh, next_day.price_nano_per_wh) == (4900, 94_900)
+    assert (next_week.absent_wh, next_week.price_nano_per_wh) == (0, None)
+
+
+async def test_a_late_gate_does_not_wait_out_the_whole_answer_timeout(street):
+    await street.start(answer_timeout_s=299)
+    await street.join("faulty", meddle=silent)
+    street.clock.advance_to(FIRST.start - 1)
+
+    await asyncio.wait_for(street.gate.close(), 60)
+
+    assert street.ledger.records(Stage.REAL_TIME, since=0)[0].absent_wh == 400
+
+
+async def test_demand_beyond_the_generators_is_rationed_at_the_cap(street):
+    await street.start()
+    homes = [await street.join("large", 20.0), await street.join("small", 10.0)]
+
+    record = await street.close_gate()
+
+    assert record.shortfall_wh == 5000
+    sales = {deal[1:] for deal in street.deals(REAL_TIME) if deal[0] == "supplier"}
+    # 25 kWh shared two to one, in steps of 10 Wh.
+    assert sales in [
+        {("large", 16_670, 2_000_000), ("small", 8330, 2_000_000)},
+        {("large", 16_660, 2_000_000), ("small", 8340, 2_000_000)},
+    ]
+    assert all(home.awards[-1].rationed for home in homes)
+
+
+async def test_closing_the_same_gate_again_does_nothing(street):
+    await street.start()
+    home = await street.join("home", 4.9)
+    await asyncio.gather(street.gate.close(), street.gate.close())
+    home.quoted.clear()
+
+    await street.gate.close()
+
+    assert not home.quoted.is_set()
+    assert len(home.awards) == len(street.ledger.awards_after("home", 0)) == 2
+
+
+@pytest.mark.parametrize(("same_ledger", "skipped"), [(True, 1), (False, 0)])
+async def test_a_gateway_catches_up_from_its_cursor_after_a_restart(street, same_ledger, skipped):
+    await street.start()
+    before = await street.join("home", 4.9, hedge_kwh=1.0)
+    await street.close_gate(0)
+    await street.stop()
+    await street.start()
+
+    ledger_id = before.welcome.ledger_id if same_ledger else "another"
+    after = await street.join("home", 4.9, ledger_id=ledger_id, cursor=before.awards[0].sequence)
+    await after.wait_for_awards(2 - skipped)
+
+    assert after.awards == before.awards[skipped:]
+    assert after.welcome.latest_sequence == before.awards[-1].sequence
+
+
+async def test_a_second_stream_of_a_home_replaces_the_first(street):
+    await street.start()
+    first = await street.join("home", 1.0)
+    second = await street.join("home", 4.9)
+    await first.task
+
+    await street.close_gate()
+
+    assert first.awards == []
+    assert second.awards[-1].contracts[0].energy_wh == 4900
+
+
+async def test_a_dispute_is_recorded(street):
+    await street.start()
+    await street.join("content", 1.0)
+    await street.join("unhappy", 1.0, disputes=True)
+
+    await street.close_gate()
+
+    assert street.ledger.disputes() == [("unhappy", REAL_TIME)]
+
+
+@pytest.mark.parametrize(("name", "cause"), [("g1", "belongs to"), ("a b", "is not a name")])
+async def test_a_gateway_with_an_unusable_name_is_told_why(street, name, cause):
+    await street.start()
+
+    with pytest.raises(grpc.aio.AioRpcError) as refusal:
+        await street.join(name)
+
+    assert refusal.value.code() is grpc.StatusCode.INVALID_ARGUMENT
+    assert cause in refusal.value.details()
+
+
+async def test_a_port_in_use_is_refused(street):
+    await street.start()
+    address = street.coordinator.address
+
+    with pytest.raises(InputError, match=f"cannot listen on {address}: the port is in use"):
+        await street.start(listen=address)
+
+
+async def test_the_interval_cannot_change_while_contracts_run(street):
+    await street.start()
+    await street.close_gate()
+    await street.stop()
+
+    with pytest.raises(InputError, match="holds markets of 3600 s until 2027-01-15T09:00:00Z"):
+        await street.start(interval_s=900)
+
+
+async def test_stopping_in_mid_gate_leaves_its_markets_for_the_next_run(street):
+    await street.start()
+    thinking = await street.join("home", 4.9, meddle=silent)
+    gate = asyncio.create_task(street.gate.close())
+    await thinking.quoted.wait()
+
+    await street.stop()
+    await gate
+
+    with closing(Ledger(street.path, "EUR")) as ledger:
+        assert [ledger.records(stage, since=0) for stage in Stage] == [[], []]
+    await street.start()
+    await street.join("home", 4.9)
+    assert (await street.close_gate()).price_nano_per_wh == 94_900
