@@ -160,17 +160,23 @@ class ForwardTrader(Preferences):
 
 @dataclass(frozen=True, kw_only=True)
 class ForwardProsumer(ForwardTrader):
-    """Equation 9, with the exponents of equations 20 and 21. Risk counts in `risk_unit_kwh`."""
+    """Equation 9, with the exponents of equations 20 and 21. Risk counts in `risk_unit_kwh`.
+
+    The equation is for whole units, so part of the first unit counts pro rata. Its powers would
+    pay a home to buy a few Wh at any price and sell them straight back.
+    """
 
     risk_premium: float = 0.0
     risk_exponent: float = 1.0
     risk_unit_kwh: float = 0.1
 
     def buying_value(self, bought_kwh: float) -> float:
-        return self.risk_premium * pow(bought_kwh / self.risk_unit_kwh, 1 / self.risk_exponent)
+        units = bought_kwh / self.risk_unit_kwh
+        return self.risk_premium * min(units, pow(units, 1 / self.risk_exponent))
 
     def selling_value(self, sold_kwh: float) -> float:
-        return -self.risk_premium * pow(sold_kwh / self.risk_unit_kwh, self.risk_exponent)
+        units = sold_kwh / self.risk_unit_kwh
+        return -self.risk_premium * max(units, pow(units, self.risk_exponent))
 
 
 @dataclass(frozen=True, kw_only=True)
