@@ -55,6 +55,9 @@ def find_equilibrium(network: Network, orders: Sequence[Order]) -> Equilibrium:
         arcs += [Arc(inlet, hub, trades, -value) for trades, value in valuation.bought.steps]
         arcs += [Arc(hub, outlet, trades, -value) for trades, value in valuation.sold.steps]
         arcs += _own_use(valuation.net, hub, terms, priority)
+        if premium_trades := sum(trades for trades, value in valuation.bought.steps if value > 0):
+            # A risk premium can lift a bid past the cap. What flows here is such a bid, unserved.
+            arcs.append(Arc(GROUND, inlet, premium_trades + 1, terms.cap_ticks, priority))
 
     flows = cheapest_flow(arcs, 3 * len(nodes) + 1, tie_bound=4 * priority)
     priced = [node for agent in nodes.values() for node in (agent.inlet, agent.outlet)]

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from coordinator.clearing.equilibrium import find_equilibrium
+from coordinator.clearing.equilibrium import Order, find_equilibrium
 from coordinator.clearing.network import Network, Outcome, unmet_needs
-from coordinator.clearing.order_book import Household, OrderBook
+from coordinator.clearing.order_book import Claims, Household, OrderBook
 from gridpact.market.choice import Choice, Menu
 from gridpact.market.terms import Terms
 
@@ -27,6 +27,8 @@ class Ladder:
         guess: int | None = None,
         turn: int = 0,
     ) -> None:
+        if rungs < 1:
+            raise ValueError("a ladder needs at least one rung")
         self._network = network
         self._rung_count = rungs
         self._turn = turn
@@ -57,11 +59,13 @@ class Ladder:
         for name in self._network.asked - network.asked:
             del self._book_of.pop(name).households[name]
         self._network = network
-        if not self._quoted:
+        if not any(book.households for book in self._quoted):
             self._solve()
 
     def hear(self, answers: Mapping[str, Sequence[Choice]]) -> None:
         self._rounds += 1
+        if not answers:
+            return  # All who were asked have gone, and `narrow` has moved on without them.
         for book, rungs in self._quoted.items():
             book.record(rungs, answers)
         self._solve()
@@ -82,14 +86,21 @@ class Ladder:
         return Outcome(tuple(deals), self._rounds, buying_prices, rationed)
 
     def _solve(self) -> None:
-        self._orders = {book: book.orders() for book in self._books}
-        every_order = [order for orders in self._orders.values() for order, _ in orders]
-        self._equilibrium = find_equilibrium(self._network, every_order)
+        prices = self._match({book: book.orders() for book in self._books})
         self._quoted = {
             book: _rungs_inside(*gap, self._rung_count)
             for book in self._books
-            if (gap := book.unresolved_gap(self._equilibrium.selling_prices[book.supplier]))
+            if (gap := book.unresolved_gap(prices[book.supplier]))
         }
+        if self._book_of and not self._quoted:
+            # The prices are final, but who wins a tie would still depend on the rungs quoted.
+            self._match({book: book.closing_orders(prices[book.supplier]) for book in self._books})
+
+    def _match(self, orders: Mapping[OrderBook, list[tuple[Order, Claims]]]) -> dict[str, int]:
+        self._orders = orders
+        every_order = [order for of_book in orders.values() for order, _ in of_book]
+        self._equilibrium = find_equilibrium(self._network, every_order)
+        return self._equilibrium.selling_prices
 
 
 def _open_books(network: Network) -> list[OrderBook]:
@@ -97,11 +108,18 @@ def _open_books(network: Network) -> list[OrderBook]:
         supplier: OrderBook(supplier, fee, network.terms)
         for supplier, fee in network.supplier_fees.items()
     }
+    suppliers: dict[str, str] = {}
+
+    def household(name: str, partner: str) -> Household:
+        if partner not in books or suppliers.setdefault(name, partner) != partner:
+            raise ValueError(f"{name} is not hosted, so its only partner must be one supplier")
+        return books[partner].households.setdefault(name, Household())
+
     for seller, buyer, trades in sorted(network.links):
         if buyer in network.asked:
-            books[seller].households.setdefault(buyer, Household()).buy_trades += trades
+            household(buyer, seller).buy_trades += trades
         if seller in network.asked:
-            books[buyer].households.setdefault(seller, Household()).sell_trades += trades
+            household(seller, buyer).sell_trades += trades
     return list(books.values())
 
 

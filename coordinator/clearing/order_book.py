@@ -3,6 +3,7 @@
 A rung is a selling price of the supplier. On the same menu it buys at that price less its fee.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -55,11 +56,18 @@ class OrderBook:
 
     def orders(self) -> list[tuple[Order, Claims]]:
         """Energy that drops out between two rungs is valued midway between them, rounded up."""
-        return [
-            (Order(self.supplier, buys, sum(claims), limit, needed), claims)
-            for buys, limit, needed, claims in self._steps()
-            if any(claims)
-        ]
+        return self._orders_from({rung: rung for rung in self._rungs})
+
+    def closing_orders(self, price: int) -> list[tuple[Order, Claims]]:
+        """The orders at a price with no unresolved gap, the same whichever rungs led to it."""
+        if not self._rungs:
+            return []
+        lowest, highest = self._rungs[0], self._rungs[-1]
+        above = bisect_left(self._rungs, price)
+        lower, higher = self._rungs[above - 1 : above + 1]
+        return self._orders_from(
+            {lowest: lowest, price - 1: lower, price: higher, highest: highest}
+        )
 
     def unresolved_gap(self, price: int) -> tuple[int, int] | None:
         """The rungs around a price, unless the answers already tell what is wanted at it."""
@@ -86,15 +94,28 @@ class OrderBook:
         deals += [Deal(name, self.supplier, n, price - self._fee) for name, n in sold.items() if n]
         return deals, {name: trades for name, trades in unmet.items() if trades}
 
-    def _steps(self) -> Iterator[tuple[bool, int, bool, Claims]]:
-        if not self._rungs:
+    def _orders_from(self, answered_at: Mapping[int, int]) -> list[tuple[Order, Claims]]:
+        """`answered_at` gives, for each of some rising prices, the rung whose answers hold."""
+        answers = [
+            {price: home.answers[rung] for price, rung in answered_at.items()}
+            for home in self.households.values()
+        ]
+        return [
+            (Order(self.supplier, buys, sum(claims), limit, needed), claims)
+            for buys, limit, needed, claims in self._steps(list(answered_at), answers)
+            if any(claims)
+        ]
+
+    def _steps(
+        self, rungs: Sequence[int], answers: Sequence[Mapping[int, tuple[int, int]]]
+    ) -> Iterator[tuple[bool, int, bool, Claims]]:
+        if not rungs:
             return
-        answers = [home.answers for home in self.households.values()]
         lowest_paid = self._terms.floor_ticks + self._fee
         # The lowest rung lies below the floor, where only those who have to would sell.
-        yield False, lowest_paid, True, [answer[self._rungs[0]][1] for answer in answers]
-        yield True, self._rungs[-1], True, [answer[self._rungs[-1]][0] for answer in answers]
-        for lower, higher in pairwise(self._rungs):
+        yield False, lowest_paid, True, [answer[rungs[0]][1] for answer in answers]
+        yield True, rungs[-1], True, [answer[rungs[-1]][0] for answer in answers]
+        for lower, higher in pairwise(rungs):
             middle = (lower + higher + 1) // 2
             yield True, middle, False, [a[lower][0] - a[higher][0] for a in answers]
             sales = [a[higher][1] - a[lower][1] for a in answers]
