@@ -16,6 +16,14 @@ _LIMIT_MIB = 1
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
 _ASSIGNMENT = re.compile(r"""\s*(?:([\w.-]+)|["']([^"']*)["'])\s*=""")
 _POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
+_SLIPS = {
+    "[\u2018\u2019\u201c\u201d]": 'use straight quotes: "',
+    "[\u00a0\u202f\u3000]": "retype its spaces: one is a no-break or wide space",
+    r"=\s*-?\d+,\d": "use a decimal point, not a comma",
+    r'=\s*"[^"]*\\': "put a path with backslashes in single quotes",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"=\s*(?!true|false)[^\W\d]": "put text in quotes",
+}
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -47,19 +55,10 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
     if not position:
         return InputError.at(path, f"not valid TOML: {message}")
     line = int(position[1] or text.rstrip().count("\n") + 1)
-    source = text.split("\n")[line - 1].strip()
-    cause = f"not valid TOML: {_POSITION.sub('', message)}, in: {source[:80]}"
-    if re.search("[\u2018\u2019\u201c\u201d]", source):
-        cause += ' (use straight quotes: ")'
-    elif re.search(r"=\s*-?\d+,\d", source):
-        cause += " (use a decimal point, not a comma)"
-    elif re.search(r'=\s*"[^"]*\\', source):
-        cause += " (put a path with backslashes in single quotes)"
-    elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", source):
-        cause += " (write true and false in lower case)"
-    elif re.search(r"=\s*[^\W\d]", source):
-        cause += " (put text in quotes)"
-    return InputError.at(path, cause, line=line)
+    source = text.split("\n")[line - 1]
+    cause = f"not valid TOML: {_POSITION.sub('', message)}, in: {source.strip()[:80]}"
+    hint = next((hint for slip, hint in _SLIPS.items() if re.search(slip, source)), None)
+    return InputError.at(path, f"{cause} ({hint})" if hint else cause, line=line)
 
 
 def _key_lines(text: str) -> dict[KeyPath, int]:
