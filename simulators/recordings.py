@@ -3,12 +3,14 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 from gridpact.errors import InputError
 from gridpact.textfiles import MIB
 from gridpact.timeseries import LIMIT_MIB, Reading, ReadingHints, Series, read_series
 from gridpact.timeseries.days import first_whole_day, minute_means_w
+from gridpact.timeseries.headings import names_export
 
 MOST_HOMES = 2_000
 # Above a three-phase 125 A connection.
@@ -20,7 +22,10 @@ STANDBY_W = 50
 STANDBY_W_PER_KWP = 20
 # Less than a router and a fridge, and more than any home's peak in kW.
 FAINT_W = 20
+# Energy per step that has only ever climbed, and now stands above this, is a meter's counter.
+COUNTER_W = 5_000
 
+_COUNTER_RISES = 8
 _SUFFIXES = (".csv", ".tsv", ".txt")
 
 
@@ -39,6 +44,11 @@ def read_loads(path: Path, hints: ReadingHints, day: date | None = None) -> list
     for series in columns:
         if series.per_kwp:
             cause = f"{series.name!r} is PV output per kWp, not a load; pass this file as --pv"
+            raise InputError.at(series.path, cause)
+        # A folder's homes carry their file's name, and portals name files "export".
+        column = series.name.removeprefix(series.path.stem) if path.is_dir() else series.name
+        if names_export(column):
+            cause = f"{series.name!r} is energy sent to the grid, not a load; remove that column"
             raise InputError.at(series.path, cause)
         _check_range(series, 0, MOST_HOME_W, "a load cannot be negative; give PV with --pv")
     return _profiles(columns, day)
@@ -109,9 +119,19 @@ def _check_range(series: Series, least_w: float, most_w: float, why_not_less: st
         if reading.power_w > most_w:
             per_step = " per step, and not a running total" if series.unit.is_energy else ""
             raise refusal(reading, f"the limit is {most_w / 1000:g} kW; {question}{per_step}?")
+    if _is_running_total(series):
+        why = "it only ever climbs, like a running total; give the energy of each step"
+        raise refusal(series.readings[-1], why)
     peak = max(series.readings, key=lambda reading: reading.power_w)
     if series.unit.scale == 1 and 0 < peak.power_w < FAINT_W:
         raise refusal(peak, f"that is too little to be its peak; {question}?")
+
+
+def _is_running_total(series: Series) -> bool:
+    if not series.unit.is_energy or series.readings[-1].power_w <= COUNTER_W:
+        return False
+    rises = [later.power_w - earlier.power_w for earlier, later in pairwise(series.readings)]
+    return min(rises, default=0) >= 0 and sum(rise > 0 for rise in rises) >= _COUNTER_RISES
 
 
 def _profiles(columns: list[Series], day: date | None) -> list[DayProfile]:

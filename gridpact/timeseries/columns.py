@@ -32,7 +32,10 @@ def reading_units(table: Table, columns: list[int], hints: ReadingHints) -> dict
             units[index] = UNITS[hints.unit.lower()]
     if not units:
         raise table.refusal(table.header, "has no column of power or energy")
-    return units
+    # A spreadsheet's sum of the homes is not one more home.
+    names = table.header.cells
+    parts = {index: unit for index, unit in units.items() if not headings.names_total(names[index])}
+    return parts if len(parts) > 1 else units
 
 
 def split_unit(cell: str) -> tuple[str, Unit | None]:

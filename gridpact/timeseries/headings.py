@@ -23,12 +23,21 @@ UNITS = {
 }
 
 _COUNTS_S = {"seconds?": 1, "minutes?|mins?": 60, "hours?|hrs?|^h$|^time h$": HOUR_S}
+# Tariffs, carbon intensity and irradiance have a unit of power or energy inside their own.
+# A slash alone does not show one: `Energy / kWh` is a reading.
+_RATIO = re.compile(
+    r"(?i)(?:(?<![a-z])(?:per|p|c|ct|cents?|pence|sek|nok|dkk|k?g)|[$£€]|co[2₂]e?)"
+    r"(?: ?/ ?|(?<=per)[ _])[km]wh|wh? ?(?:/|per) ?m\^?[2²]|(?<![a-z])w_m2"
+)
 
 
 def unit_of(name: str) -> Unit | None:
-    spelling = re.sub(r"(?<=w) h\b", "h", _words(name).replace("wh h ", "w "))
-    found = [word for word in spelling.split() if word in UNITS]
-    return UNITS[found[-1]] if found else None
+    """A unit in brackets outranks one elsewhere, as in `Output (W), 5 kW roof`."""
+    for part in (" ".join(re.findall(r"[(\[][^()\[\]]*[)\]]", name)), name):
+        spelling = re.sub(r"(?<=w) h\b", "h", _words(part).replace("wh h ", "w "))
+        if found := [word for word in spelling.split() if word in UNITS]:
+            return UNITS[found[-1]]
+    return None
 
 
 def is_per_kwp(name: str) -> bool:
@@ -61,8 +70,18 @@ def names_home_id(name: str) -> bool:
 
 def names_other_quantity(name: str) -> bool:
     """Exports put costs and row numbers beside the readings, and those are not homes."""
+    if _RATIO.search(name):
+        return True
     words = "cost|price|charge|tariff|eur|gbp|usd|voltage|temperature|kvarh?|^index$|^unnamed"
     return _says(name, words) and (not unit_of(name) or _says(name, "price|eur|gbp|usd"))
+
+
+def names_total(name: str) -> bool:
+    return _says(name, "^(grand )?(total|sum)( in)?( [km]?wh?)?$")
+
+
+def names_export(name: str) -> bool:
+    return _says(name, "export(ed)?|feed in")
 
 
 def _says(name: str, words: str) -> bool:
@@ -71,6 +90,7 @@ def _says(name: str, words: str) -> bool:
 
 def _words(name: str) -> str:
     # The capitals in kWh and KWP do not start words, as the one in startTime does.
+    name = re.sub(r"(?i)\bk (?=w[hp]?\b)", "k", name)
     name = re.sub("(?i:kw)(?:[hp]|[HP](?![a-z]))?", lambda unit: f" {unit[0].lower()}", name)
     camel_split = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W\d_]+|\d+", camel_split.lower())) + " "

@@ -44,7 +44,9 @@ def read_series(path: Path, hints: ReadingHints) -> list[Series]:
     marks = decimal_marks((split_unit(cell)[0] for cell in cells), table.delimiter)
     homes: dict[str, list[Entry]] = defaultdict(list)
     for timed in times.rows:
-        values = tuple(_value(table, timed.row, index, unit, marks) for index, unit in units.items())
+        values = tuple(
+            _value(table, timed.row, index, unit, marks) for index, unit in units.items()
+        )
         homes["" if id_column is None else timed.row.cells[id_column]].append((timed, values))
     series = []
     for home, entries in homes.items():

@@ -1,7 +1,7 @@
 """The spellings of one date, one time of day, or both."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from gridpact.timeseries.hints import DateOrder
@@ -53,7 +53,15 @@ class Stamp:
 
 
 def parse_stamp(text: str) -> Stamp | None:
-    text = text.lower()
+    """A span such as `13:00 - 14:00` is named by its start."""
+    start, *end = re.split(" - | ?\N{EN DASH} ?", text.lower(), maxsplit=1)
+    first, last = _parse_moment(start), _parse_moment(end[0]) if end else None
+    if first and last and first.clock_s is None and last.date is None:
+        return replace(last, date=first.date)  # 01.06.2024 - 13:00
+    return first if last or not end else None
+
+
+def _parse_moment(text: str) -> Stamp | None:
     for spelling in _DATES:
         if found := spelling.match(text):
             rest = re.sub(r"^(t|,? (at )?|[,_])", "", text[found.end() :])

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from gridpact.errors import InputError
@@ -15,11 +15,13 @@ from gridpact.timeseries.numbers import is_number
 from gridpact.timeseries.stamps import parse_stamp
 
 LIMIT_MIB = 32
-MOST_COLUMNS = 2_000
+MOST_COLUMNS = 2_048
 _HEADER_WITHIN_ROWS = 50
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|average|mean):?")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _ODD_SPACE = re.compile("[\xa0\u2009\u202f]")
+# No text file holds this. Read after the last line, it joins a cell only if a quote is still open.
+_END = "\0"
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +69,8 @@ def read_table(path: Path) -> Table:
 
 
 def _lists_units(row: Row) -> bool:
+    if set(row.cells) <= {"", "-"}:
+        return True
     return any(map(unit_of, row.cells)) and not any(map(_is_value, row.cells))
 
 
@@ -83,10 +87,15 @@ def _with_units(path: Path, names: list[str], units: Row) -> list[str]:
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = chain(io.StringIO(text), [_END])
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for record in reader:
+            if record == [_END]:
+                return
+            if record and record[-1].endswith(_END):
+                raise InputError.at(path, "has a quote that is never closed", line=line)
             cells = [_tidy(cell) for cell in record]
             if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
                 yield Row(line, cells)
