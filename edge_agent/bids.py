@@ -1,0 +1,121 @@
+"""What the home is prepared to trade in one market. A bid never leaves the house."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil
+from typing import Literal, NamedTuple
+
+from gridpact.market.choice import Choice, Lot, Menu, choose
+from gridpact.market.contracts import Contract
+from gridpact.market.preferences import Flexible, ForwardProsumer, Preferences, RealTimeProsumer
+from gridpact.market.ramp import Demand
+from gridpact.market.terms import Terms
+from gridpact.market.valuation import Valuation
+from gridpact.units import kwh
+
+
+class Allotment(NamedTuple):
+    """One load's part of what the contracts bought."""
+
+    required_wh: float
+    total_wh: float
+    value_per_kwh: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Bid:
+    terms: Terms
+
+    @property
+    def preferences(self) -> Preferences:
+        raise NotImplementedError
+
+    @cached_property
+    def valuation(self) -> Valuation:
+        """A home buys or sells no more than it needs to, so it never resells."""
+        least, most = (
+            bound / self.terms.energy_kwh(1) for bound in self.preferences.net_range_kwh()
+        )
+        return self.preferences.valuation(
+            self.terms, most_bought=max(ceil(most), 0), most_sold=max(ceil(-least), 0)
+        )
+
+    def agrees_to(self, contracts: Sequence[Contract], home: str) -> bool:
+        """Whether this bid takes all of the contracts, given one tick in its favour on each."""
+        terms = self.terms
+        buy, sell = [], []
+        for contract in contracts:
+            trades, odd_wh = divmod(contract.energy_wh, terms.trade_wh)
+            ticks, odd_price = divmod(contract.price_nano_per_wh, terms.tick_nano_per_wh)
+            is_party = (contract.buyer == home) != (contract.seller == home)
+            if odd_wh or odd_price or terms.clamped(ticks) != ticks or not is_party:
+                return False
+            if contract.buyer == home:
+                buy.append(Lot(trades, ticks - 1))
+            else:
+                sell.append(Lot(trades, ticks + 1))
+        everything = Choice(tuple(lot.trades for lot in buy), tuple(lot.trades for lot in sell))
+        return choose(self.valuation, Menu(tuple(buy), tuple(sell))) == everything
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForwardBid(_Bid):
+    """The position stays between zero and `hedge_wh`, so the home cannot speculate."""
+
+    stage: Literal["forward"] = "forward"
+    hedge_wh: float
+    expected_price: float
+    risk_premium: float
+    risk_exponent: float
+
+    @property
+    def preferences(self) -> Preferences:
+        return ForwardProsumer(
+            expected_price=self.expected_price,
+            least_kwh=kwh(min(self.hedge_wh, 0)),
+            most_kwh=kwh(max(self.hedge_wh, 0)),
+            risk_premium=self.risk_premium,
+            risk_exponent=self.risk_exponent,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RealTimeBid(_Bid):
+    stage: Literal["real-time"] = "real-time"
+    inflexible_wh: float
+    """The forecast of demand less PV."""
+    held_wh: int
+    demands: tuple[tuple[str, Demand], ...]
+    """By the name of the load. A load may have several."""
+
+    @property
+    def preferences(self) -> Preferences:
+        demands = [demand for _, demand in self.demands]
+        return RealTimeProsumer(
+            net_demand_kwh=kwh(self.inflexible_wh + sum(each.required_wh for each in demands)),
+            flexible=tuple(Flexible(kwh(each.flexible_wh), each.value_per_kwh) for each in demands),
+            held_kwh=kwh(self.held_wh),
+        )
+
+    def allot(self, contracted_wh: int) -> dict[str, Allotment]:
+        """Shares out what is left after inflexible use: needs first, then by value."""
+        spare_wh = contracted_wh - self.inflexible_wh
+        allotments = {name: Allotment(0, 0, 0) for name, _ in self.demands}
+        for name, demand in self.demands:
+            given_wh = min(demand.required_wh, max(spare_wh, 0))
+            spare_wh -= given_wh
+            if given_wh:
+                required_wh = allotments[name].required_wh + given_wh
+                allotments[name] = Allotment(required_wh, required_wh, demand.value_per_kwh)
+        for name, demand in sorted(self.demands, key=lambda each: -each[1].value_per_kwh):
+            # Less than a trade is only left over from rounding the forecast.
+            if spare_wh >= self.terms.trade_wh and demand.flexible_wh:
+                given_wh = min(demand.flexible_wh, spare_wh)
+                spare_wh -= given_wh
+                required_wh, total_wh, _ = allotments[name]
+                allotments[name] = Allotment(required_wh, total_wh + given_wh, demand.value_per_kwh)
+        return allotments
+
+
+Bid = ForwardBid | RealTimeBid

@@ -1,0 +1,136 @@
+"""What the home expects of an interval: a typical home at first, then its own recent days."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from datetime import datetime
+from math import exp, sqrt
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from edge_agent.metering import Usage
+from gridpact.intervals import Interval
+from gridpact.units import HOUR_S, energy_wh, mean_power_w
+
+# Rounded hourly means of the IEEE European LV test feeder's homes, from local midnight.
+_TYPICAL_W = (
+    *(120, 120, 110, 120, 110, 130, 190, 350, 480, 460, 340, 400),
+    *(400, 280, 300, 360, 460, 510, 590, 620, 580, 560, 520, 290),
+)
+_TYPICAL_CLEARNESS = 0.7
+MEMORY_DAYS = 14
+# How many hours of evidence each starting guess is worth.
+_PRIOR_HOURS = 3
+# How much of the running interval's surprise carries into the next.
+_DEMAND_PERSISTENCE = 0.4
+_WEATHER_PERSISTENCE = 0.8
+# Output this small says nothing about the weather.
+_DUSK_SHARE_OF_PEAK = 0.05
+
+ClearSky = Callable[[float, float], float]
+"""Mean output between two moments as a share of the rating."""
+
+
+class Expectation(NamedTuple):
+    demand_wh: float
+    spread_wh: float
+    pv_wh: float
+    usual_flexible_wh: float
+
+    @property
+    def net_wh(self) -> float:
+        return self.demand_wh - self.pv_wh
+
+
+class _Ratio:
+    """One sum over another, in which old evidence fades."""
+
+    def __init__(self, memory_hours: float) -> None:
+        self._memory_hours = memory_hours
+        self._over = self._under = 0.0
+
+    def add(self, hours: float, over: float, under: float = 1.0) -> None:
+        kept = exp(-hours / self._memory_hours)
+        self._over = self._over * kept + over * hours
+        self._under = self._under * kept + under * hours
+
+    def value(self, prior: float, prior_weight: float = _PRIOR_HOURS) -> float:
+        return (self._over + prior * prior_weight) / (self._under + prior_weight)
+
+
+class _Hour:
+    """One hour of the day. It comes round once a day, so a day's memory is one hour's."""
+
+    def __init__(self) -> None:
+        self.demand_w, self.squared_error, self.flexible_w, self.clearness = (
+            _Ratio(MEMORY_DAYS) for _ in range(4)
+        )
+
+
+class Forecaster:
+    def __init__(self, zone: ZoneInfo, pv_peak_w: float, clear_sky: ClearSky) -> None:
+        self._zone = zone
+        self._pv_peak_w = pv_peak_w
+        self._clear_sky = clear_sky
+        self._hours: defaultdict[int, _Hour] = defaultdict(_Hour)
+        self._level = _Ratio(MEMORY_DAYS * 24)
+        self._clearness = _Ratio(MEMORY_DAYS * 24)
+
+    def learn(self, usage: Usage) -> None:
+        if usage.estimated or not usage.covered_s:
+            return
+        interval, hours = usage.interval, usage.covered_s / HOUR_S
+        hour, demand_w = self._hour(interval), usage.demand_wh / hours
+        hour.squared_error.add(hours, (demand_w - self._usual_demand_w(interval)) ** 2)
+        hour.demand_w.add(hours, demand_w)
+        hour.flexible_w.add(hours, usage.flexible_wh / hours)
+        self._level.add(hours, demand_w, self._typical_w(interval))
+        if self._pv_peak_w and usage.covered_s > 0.9 * interval.length_s:
+            made = usage.pv_wh / hours / self._pv_peak_w
+            for clearness in (hour.clearness, self._clearness):
+                clearness.add(hours, made, self._clear_sky(interval.start, interval.end))
+
+    def expect(self, interval: Interval, running: Usage, now: float) -> Expectation:
+        """`running` is the interval that holds `now`. It bears only on the one that follows it."""
+        hour, demand_w = self._hour(interval), self._usual_demand_w(interval)
+        # A home's demand varies by about as much as its mean.
+        spread_w = sqrt(hour.squared_error.value(demand_w**2))
+        pv_share = self._usual_pv_share(interval, interval.start, interval.end)
+        if running.interval.end == interval.start and running.covered_s and not running.estimated:
+            trust = running.covered_s / running.interval.length_s
+            seen_w = mean_power_w(running.demand_wh, running.covered_s)
+            surprise_w = seen_w - self._usual_demand_w(running.interval)
+            demand_w = max(demand_w + _DEMAND_PERSISTENCE * trust * surprise_w, 0)
+            pv_share *= 1 + _WEATHER_PERSISTENCE * trust * (self._weather(running, now) - 1)
+        powers_w = (
+            demand_w,
+            spread_w,
+            min(pv_share, 1) * self._pv_peak_w,
+            hour.flexible_w.value(0),
+        )
+        return Expectation(*(energy_wh(power_w, interval.length_s) for power_w in powers_w))
+
+    def _weather(self, running: Usage, now: float) -> float:
+        """The running interval's PV output over what is usual for it."""
+        if not self._pv_peak_w:
+            return 1
+        made = mean_power_w(running.pv_wh, running.covered_s) / self._pv_peak_w
+        usual = self._usual_pv_share(running.interval, now - running.covered_s, now)
+        return (made + _DUSK_SHARE_OF_PEAK) / (usual + _DUSK_SHARE_OF_PEAK)
+
+    def _usual_demand_w(self, interval: Interval) -> float:
+        level = self._level.value(1, _PRIOR_HOURS * sum(_TYPICAL_W) / len(_TYPICAL_W))
+        return self._hour(interval).demand_w.value(level * self._typical_w(interval))
+
+    def _usual_pv_share(self, interval: Interval, start: float, end: float) -> float:
+        """Each hour has its own clearness, which also takes in the array's slope and shade."""
+        overall = self._clearness.value(_TYPICAL_CLEARNESS, 1)
+        return self._hour(interval).clearness.value(overall, 1) * self._clear_sky(start, end)
+
+    def _hour(self, interval: Interval) -> _Hour:
+        return self._hours[self._local_hour(interval)]
+
+    def _typical_w(self, interval: Interval) -> float:
+        return _TYPICAL_W[self._local_hour(interval)]
+
+    def _local_hour(self, interval: Interval) -> int:
+        return datetime.fromtimestamp(interval.middle, self._zone).hour

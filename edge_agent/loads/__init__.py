@@ -1,0 +1,1 @@
+"""Loads that can wait for a better price."""

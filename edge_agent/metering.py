@@ -1,0 +1,130 @@
+"""Books what the home used to the intervals in which it used it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from edge_agent.counters import EnergyCounter
+from gridpact.intervals import Interval
+from gridpact.units import energy_wh
+
+# A three-phase connection of 125 A carries less.
+_MOST_CONNECTION_W = 100_000
+# Cold panels under a bright cloud edge exceed their rating.
+_MOST_PV_PER_PEAK = 1.5
+
+
+@dataclass
+class Usage:
+    interval: Interval
+    import_wh: float = 0
+    export_wh: float = 0
+    pv_wh: float = 0
+    flexible_wh: float = 0
+    covered_s: float = 0
+    """How much of the interval the meter's figures span."""
+    estimated: bool = False
+    by_load_wh: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    watched_s: float = 0
+    """How much of the interval the loads' figures span."""
+
+    @property
+    def net_wh(self) -> float:
+        return self.import_wh - self.export_wh
+
+    @property
+    def demand_wh(self) -> float:
+        """What the home used apart from its flexible loads."""
+        return max(self.net_wh + self.pv_wh - self.flexible_wh, 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    """One cycle's readings. A load's power is taken to have held since the cycle before."""
+
+    now: float
+    monotonic: float
+    meter_wh: tuple[float, float] | None
+    inverters_wh: Sequence[float | None] = ()
+    loads_w: Mapping[str, float | None] = field(default_factory=dict)
+
+
+class Metering:
+    def __init__(self, peaks_w: Sequence[float]) -> None:
+        self._import, self._export = (EnergyCounter(_MOST_CONNECTION_W) for _ in range(2))
+        self._inverters = [EnergyCounter(_MOST_PV_PER_PEAK * peak_w) for peak_w in peaks_w]
+        self._inverter_was_read = [False] * len(peaks_w)
+        self._open: dict[Interval, Usage] = {}
+        self._sampled_at: float | None = None
+        self._metered_at: float | None = None
+        self._booked_wh = (0.0, 0.0)
+        self._booked_resets = 0
+
+    def running(self, interval: Interval) -> Usage:
+        return self._open.get(interval) or Usage(interval)
+
+    def record(self, sample: Sample, interval_s: int) -> list[Usage]:
+        """Returns the intervals that are over. After a gap, more can follow for the same ones."""
+        span_s = 0 if self._sampled_at is None else sample.monotonic - self._sampled_at
+        pv_wh = self._pv_since_last_wh(sample)
+        for usage, seconds in self._spread(sample.now, span_s, interval_s):
+            usage.watched_s += seconds
+            usage.pv_wh += pv_wh * seconds / span_s
+            for name, power_w in sample.loads_w.items():
+                usage.by_load_wh[name] += energy_wh(power_w or 0, seconds)
+                usage.flexible_wh += energy_wh(power_w or 0, seconds)
+        metered = self._book_meter(sample, interval_s)
+        self._sampled_at = sample.monotonic
+        running = Interval.containing(sample.now, interval_s)
+        over = [self._open.pop(interval) for interval in sorted(self._open) if interval != running]
+        for usage in over:
+            usage.estimated |= not metered
+        return over
+
+    def close(self) -> list[Usage]:
+        """What there is of the running interval."""
+        return [self._open.pop(interval) for interval in list(self._open)]
+
+    def _book_meter(self, sample: Sample, interval_s: int) -> bool:
+        if sample.meter_wh is None:
+            return False
+        counters = (self._import, self._export)
+        pairs = zip(counters, sample.meter_wh, strict=True)
+        if False in [counter.update(wh, sample.monotonic) for counter, wh in pairs]:
+            return False
+        resets = self._import.resets + self._export.resets
+        if self._metered_at is not None:
+            span_s = sample.monotonic - self._metered_at
+            parts = list(self._spread(sample.now, span_s, interval_s))
+            # A gap inside one interval loses nothing. Across two, the split is a guess.
+            guessed = self._metered_at != self._sampled_at and len(parts) > 1
+            for usage, seconds in parts:
+                usage.import_wh += (self._import.total_wh - self._booked_wh[0]) * seconds / span_s
+                usage.export_wh += (self._export.total_wh - self._booked_wh[1]) * seconds / span_s
+                usage.covered_s += seconds
+                usage.estimated |= guessed or resets != self._booked_resets
+            if not parts:
+                return True
+        self._metered_at, self._booked_resets = sample.monotonic, resets
+        self._booked_wh = (self._import.total_wh, self._export.total_wh)
+        return True
+
+    def _pv_since_last_wh(self, sample: Sample) -> float:
+        """What an inverter made while it was silent is left out: we cannot tell when it was."""
+        made_wh = 0.0
+        for index, wh in enumerate(sample.inverters_wh):
+            counter = self._inverters[index]
+            before_wh = counter.total_wh
+            is_read = wh is not None and counter.update(wh, sample.monotonic)
+            if self._inverter_was_read[index]:
+                made_wh += counter.total_wh - before_wh
+            self._inverter_was_read[index] = is_read
+        return made_wh
+
+    def _spread(self, end: float, span_s: float, interval_s: int) -> Iterator[tuple[Usage, float]]:
+        moment = end - span_s
+        while moment < end:
+            interval = Interval.containing(moment, interval_s)
+            until = min(interval.end, end)
+            yield self._open.setdefault(interval, Usage(interval)), until - moment
+            moment = until

@@ -1,0 +1,123 @@
+"""The home's side of the market: it answers quotes, and checks the awards that follow."""
+
+import structlog
+
+from edge_agent.bids import Bid, ForwardBid, RealTimeBid
+from edge_agent.control import Plan
+from edge_agent.household import Household
+from edge_agent.settings import GatewaySettings
+from edge_agent.store import Store
+from gridpact.clock import Clock
+from gridpact.intervals import Interval
+from gridpact.market.choice import choose
+from gridpact.market.contracts import Award, MarketId, Stage, net_purchase_wh
+from gridpact.market.preferences import risk_premium
+from gridpact.units import kwh
+from gridpact.wire.messages import Answers, Awards, Hello, Quote, Quotes, Receipt, Welcome
+
+# The spread of the real-time price over its mean, as in the paper's case study.
+_PRICE_SPREAD = 0.17
+
+log = structlog.get_logger()
+
+
+class Trader:
+    def __init__(
+        self, settings: GatewaySettings, household: Household, store: Store, clock: Clock
+    ) -> None:
+        self._home = settings.home
+        self._risk = settings.risk
+        self._household = household
+        self._store = store
+        self._clock = clock
+        self._open_bids: dict[MarketId, Bid] = {}
+
+    def hello(self) -> Hello:
+        return Hello(self._home, self._store.membership.ledger, self._store.membership.cursor)
+
+    def join(self, welcome: Welcome) -> None:
+        self._store.join(welcome)
+        self._open_bids = {}
+
+    def answer(self, quotes: Quotes, welcome: Welcome) -> Answers:
+        """Answers bind, so a market's bid is made once and stored before any answer leaves."""
+        bids, new = {}, {}
+        for quote in quotes.quotes:
+            bid = self._open_bids.get(quote.market) or self._store.bid(quote.market)
+            if bid is None or bid.terms != welcome.terms:
+                bid = new[quote.market] = self._new_bid(quote, welcome)
+            bids[quote.market] = bid
+        if new:
+            self._store.save_bids(new)
+        self._open_bids = bids
+        choices = tuple(
+            tuple(choose(bids[quote.market].valuation, menu) for menu in quote.menus)
+            for quote in quotes.quotes
+        )
+        return Answers(quotes.round, choices)
+
+    def accept(self, awards: Awards) -> Receipt:
+        """Awards that are already stored are passed over."""
+        cursor, judged, markets = self._store.membership.cursor, [], set()
+        for award in awards.awards:
+            if award.sequence > cursor:
+                cursor = award.sequence
+                judged.append((award, award.market in markets or not self._is_agreed(award)))
+                markets.add(award.market)
+        self._store.save_awards(judged)
+        for award, disputed in judged:
+            bought_wh = net_purchase_wh(award.contracts, self._home)
+            if disputed:
+                log.error("award disputed", market=str(award.market), net_wh=bought_wh)
+            else:
+                log.info("contracts agreed", market=str(award.market), net_wh=bought_wh)
+        return Receipt(cursor, tuple(award.sequence for award, disputed in judged if disputed))
+
+    def plan(self, interval: Interval) -> Plan | None:
+        """None if the home had no part in the interval's real-time market."""
+        market = MarketId(interval, Stage.REAL_TIME)
+        contracts, bid = self._store.agreed_contracts(market), self._store.bid(market)
+        if contracts is None or not isinstance(bid, RealTimeBid):
+            return None
+        contracted_wh = self._held_wh(interval) + net_purchase_wh(contracts, self._home)
+        return Plan(contracted_wh, bid.allot(contracted_wh))
+
+    def _is_agreed(self, award: Award) -> bool:
+        if self._store.agreed_contracts(award.market) is not None:
+            return False
+        if bid := self._open_bids.get(award.market) or self._store.bid(award.market):
+            return bid.agrees_to(award.contracts, self._home)
+        return award.sequence <= self._store.membership.trusted_sequence or not award.contracts
+
+    def _held_wh(self, interval: Interval) -> int:
+        forward = self._store.agreed_contracts(MarketId(interval, Stage.FORWARD))
+        return net_purchase_wh(forward or (), self._home)
+
+    def _new_bid(self, quote: Quote, welcome: Welcome) -> Bid:
+        interval, terms, now = quote.market.interval, welcome.terms, self._clock.now()
+        expected = self._household.expect(interval, now)
+        if quote.market.stage is Stage.REAL_TIME:
+            return RealTimeBid(
+                terms=terms,
+                inflexible_wh=expected.net_wh,
+                held_wh=self._held_wh(interval),
+                demands=tuple(
+                    (load.name, demand)
+                    for load in self._household.loads
+                    for demand in load.demands(interval, now)
+                ),
+            )
+        hedge_wh = expected.net_wh + expected.usual_flexible_wh
+        price = terms.price_per_kwh(quote.expected_ticks + welcome.fee_ticks * (hedge_wh > 0))
+        return ForwardBid(
+            terms=terms,
+            hedge_wh=hedge_wh,
+            expected_price=price,
+            risk_premium=risk_premium(
+                price_aversion=self._risk.price_aversion,
+                price_spread=_PRICE_SPREAD * abs(price),
+                demand_aversion=self._risk.demand_aversion,
+                demand_spread_kwh=kwh(expected.spread_wh),
+            ),
+            risk_exponent=self._risk.exponent,
+        )
