@@ -30,6 +30,7 @@ class Agent:
         self.store = store
         self.household = Household(settings, clock)
         self.trader = Trader(settings, self.household, store, clock)
+        self.uplink = Uplink(settings.coordinator, self.trader)
         for usage in store.usage_since(clock.now() - 3 * MEMORY_DAYS * DAY_S):
             self.household.forecaster.learn(usage)
 
@@ -72,7 +73,7 @@ async def open_agent(settings: GatewaySettings, clock: Clock) -> AsyncIterator[A
         agent = Agent(settings, store, clock)
         stack.push_async_callback(agent.stop)
         await agent.cycle()
-        uplink = asyncio.create_task(Uplink(settings.coordinator, agent.trader).run())
+        uplink = asyncio.create_task(agent.uplink.run())
         stack.push_async_callback(_cancel, uplink)
         yield agent
 

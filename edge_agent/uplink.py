@@ -24,6 +24,7 @@ log = structlog.get_logger()
 
 class Uplink:
     def __init__(self, address: str, trader: Trader) -> None:
+        self.connected = asyncio.Event()
         self._address = address
         self._trader = trader
         self._log = log.bind(coordinator=address)
@@ -44,6 +45,7 @@ class Uplink:
                 self._report(f"it broke the protocol: {error}")
             except Exception:
                 self._log.exception("trading failed")
+            self.connected.clear()
             # Jitter keeps a street of gateways from coming back in the same instant.
             await asyncio.sleep(self._retry_s * random.uniform(0.5, 1))
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
@@ -63,6 +65,7 @@ class Uplink:
             self._trader.join(welcome)
             self._log.info("connected", supplier=welcome.supplier)
             self._reported = None
+            self.connected.set()
             wire = codec.Codec(welcome.terms)
             async for response in responses:
                 match wire.decode_response(response):

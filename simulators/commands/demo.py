@@ -1,0 +1,53 @@
+"""`gridpact-sim demo`"""
+
+import asyncio
+import logging
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from gridpact.logs import configure_logging
+from gridpact.programs import JsonFlag, print_json
+from simulators.commands import options
+from simulators.commands.progress import show_progress
+from simulators.demo.day import run_day
+from simulators.demo.report import render_report
+from simulators.demo.setup import home_specs
+from simulators.demo.summary import Summary
+from simulators.microgrid import HOMES, HOURS
+from simulators.reports.page import prepare_folder, write_page
+
+
+def demo(
+    loads: options.Loads = None,
+    pv: options.Pv = None,
+    seed: Annotated[int, typer.Option(help="Picks whatever is generated.")] = 1,
+    out: options.Out = Path("demo-report"),
+    as_json: JsonFlag = False,
+    day: options.DayOfData = None,
+    timezone: options.Timezone = None,
+    unit: options.Unit = None,
+    date_order: options.Order = None,
+) -> None:
+    """Run a day of the paper's microgrid with 25 real gateways, and write a report."""
+    inputs = options.read_day_inputs(loads, pv, day, timezone, unit, date_order)
+    prepare_folder(out)
+    configure_logging(logging.WARNING)
+    notes = [*inputs.notes, f"Hot-water use: generated from the seed, which is {seed}."]
+    print(*notes, sep="\n", file=sys.stderr if as_json else sys.stdout, flush=True)
+    with (
+        TemporaryDirectory(prefix="gridpact-") as stores,
+        show_progress(f"{HOMES} homes are trading a day", HOURS) as progress,
+    ):
+        result = asyncio.run(run_day(home_specs(inputs, seed), Path(stores), progress))
+    summary = Summary.of(result)
+    report = write_page(out, render_report(result, summary, notes))
+    if as_json:
+        print_json({**asdict(summary), "sources": notes, "report": str(report)})
+    else:
+        print("", *(f"{label:<11}{text}" for label, text in summary.rows()), sep="\n")
+        print(f"\nOpen the report: {report.as_uri()}")
