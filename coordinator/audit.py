@@ -5,7 +5,7 @@ fault there does not hide itself here.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Literal, NamedTuple
@@ -37,6 +37,8 @@ class _Position:
 
 def audit(network: Network, deals: Sequence[Deal]) -> list[Finding]:
     """What is wrong with the deals; nothing if they are stable. Every agent must be hosted."""
+    if network.asked:
+        raise ValueError(f"the audit needs the preferences of {', '.join(sorted(network.asked))}")
     if findings := list(_outside_the_network(network, deals)):
         return findings
     positions = {name: _Position(valuation) for name, valuation in network.valuations.items()}
@@ -112,24 +114,48 @@ def _blocking_chain(
     for name, position in positions.items():
         asks[name], bids[name], margins[name] = _reservation_prices(position, network.terms)
 
-    # Chains are offered link by link. Each new contract must leave a tick to be shared.
-    offers: dict[str, tuple[float, tuple[str, ...]]] = {n: (ask, (n,)) for n, ask in asks.items()}
+    searches = [(asks, bids)]
+    # A cycle needs nobody's own energy, only an agent that gains by passing energy on.
+    # Its prices can be lowered together until that agent sells at the floor.
+    floor = network.terms.floor_ticks
+    searches += [
+        ({name: floor - _TOLERANCE_TICKS}, {name: floor - margin})
+        for name, margin in margins.items()
+        if margin < 0
+    ]
+    for sellers, buyers in searches:
+        if chain := _find_chain(open_links, sellers, buyers, margins, network.terms):
+            yield Finding("blocked", f"{' -> '.join(chain)} would trade more")
+            return
+
+
+def _find_chain(
+    links: Sequence[tuple[str, str]],
+    asks: Mapping[str, float],
+    bids: Mapping[str, float],
+    margins: Mapping[str, float],
+    terms: Terms,
+) -> tuple[str, ...]:
+    """Offers energy link by link. Each new contract must leave both sides a tick better off."""
+    offers: dict[str, tuple[float, tuple[str, ...]]] = {
+        name: (asks.get(name, inf), (name,)) for name in margins
+    }
     improved = True
     while improved:
         improved = False
-        for seller, buyer in open_links:
+        for seller, buyer in links:
             ask, chain = offers[seller]
-            price = max(ask, network.terms.floor_ticks) + _TOLERANCE_TICKS
-            if price > network.terms.cap_ticks:
+            price = max(ask + _TOLERANCE_TICKS, terms.floor_ticks)
+            if price > terms.cap_ticks:
                 continue
-            resold = max(price + margins[buyer], network.terms.floor_ticks)
+            resold = max(price + margins[buyer], terms.floor_ticks - _TOLERANCE_TICKS)
             cheaper = resold < offers[buyer][0]
-            if price < bids[buyer] or (cheaper and buyer in chain[1:]):
-                yield Finding("blocked", f"{' -> '.join((*chain, buyer))} would trade more")
-                return
+            if price < bids.get(buyer, -inf) or (cheaper and buyer in chain[1:]):
+                return (*chain, buyer)
             if cheaper:
                 offers[buyer] = (resold, (*chain, buyer))
                 improved = True
+    return ()
 
 
 def _reservation_prices(position: _Position, terms: Terms) -> tuple[float, float, float]:
