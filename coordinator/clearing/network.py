@@ -69,7 +69,11 @@ class Outcome:
     buying_prices: Mapping[str, int]
     """What each supplier pays for one more trade."""
     rationed: Mapping[str, int] = field(default_factory=dict)
-    """Trades that an agent needed and did not get: positive to buy, negative to sell."""
+    """Trades that an agent needed and did not get: positive to buy, negative to sell.
+
+    An asked agent's need is what it would still buy at the cap or sell below the floor, so it
+    is never more than its links carry.
+    """
 
     @property
     def shortfall(self) -> int:
