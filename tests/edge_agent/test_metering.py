@@ -1,0 +1,56 @@
+import pytest
+
+from edge_agent.counters import EnergyCounter
+from edge_agent.metering import Metering, Sample
+
+
+@pytest.mark.parametrize(
+    ("readings", "booked_wh", "resets"),
+    [
+        ([8_412_000, 0, 8_412_040], 40, 0),
+        ([310_400, 310_300, 310_500], 100, 0),
+        ([1000, 9_000_000, 1020], 20, 0),
+        ([500_000, 10, 20, 30, 40, 50], 40, 1),
+        ([500_000, 0, 900_000, 0, 900_000, 500_030], 30, 0),
+    ],
+    ids=["zero", "slip", "spike", "replaced", "noise"],
+)
+def test_a_counter_books_only_what_can_be_true(readings, booked_wh, resets):
+    counter = EnergyCounter(most_w=20_000)
+    for index, wh in enumerate(readings):
+        counter.update(wh, at=index * 10)
+    assert (counter.total_wh, counter.resets) == (booked_wh, resets)
+
+
+def record(metering, second, import_wh, *, skew_s=0, **more):
+    meter_wh = None if import_wh is None else (import_wh, 0)
+    sample = Sample(now=second + skew_s, monotonic=second, meter_wh=meter_wh, **more)
+    return metering.record(sample, 3600)
+
+
+def test_energy_across_the_hour_is_split_by_time():
+    metering = Metering([2000])
+    record(metering, 3570, 1000, inverters_wh=[500])
+    (over,) = record(metering, 3690, 1040, inverters_wh=[520], loads_w={"tank": 1200})
+    (running,) = metering.close()
+    assert (over.import_wh, over.pv_wh, over.flexible_wh, over.covered_s) == (10, 5, 10, 30)
+    assert (running.import_wh, running.demand_wh, running.estimated) == (30, 15, False)
+
+
+def test_a_gap_across_intervals_loses_nothing_and_is_marked():
+    metering = Metering([])
+    readings = [(3000, 1000), (3700, None), (7300, None), (7800, 5800)]
+    parts = [part for reading in readings for part in record(metering, *reading)] + metering.close()
+    by_start = {0: 0, 3600: 0, 7200: 0}
+    for part in parts:
+        by_start[part.interval.start] += part.import_wh
+    assert by_start == {0: 600, 3600: 3600, 7200: 600}
+    assert all(part.estimated for part in parts)
+
+
+def test_a_step_of_the_wall_clock_invents_no_energy():
+    metering = Metering([])
+    parts = record(metering, 100, 1000, loads_w={"tank": 3600})
+    parts += record(metering, 110, 1010, skew_s=604_800, loads_w={"tank": 3600})
+    parts += metering.close()
+    assert sum(part.import_wh for part in parts) == sum(part.flexible_wh for part in parts) == 10
