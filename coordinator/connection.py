@@ -10,6 +10,7 @@ class Connection:
         self.home = home
         self.outbox: asyncio.Queue[Quotes | Awards | None] = asyncio.Queue()
         """What is still to be written. None ends the stream."""
+        self.replaced = False
         self._closed = False
         self._question: tuple[int, asyncio.Future[Answers | None]] | None = None
         self._sent_sequence = 0

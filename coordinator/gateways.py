@@ -37,6 +37,7 @@ class Gateways:
             latest = await asyncio.to_thread(self._ledger.latest_sequence, hello.home)
             if earlier := self._connections.get(hello.home):
                 log.warning("home connected again; ending its earlier stream", home=hello.home)
+                earlier.replaced = True
                 earlier.close()
             connection = self._connections[hello.home] = Connection(hello.home)
             _send(connection, missed)

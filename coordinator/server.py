@@ -63,6 +63,9 @@ class MarketServer(MarketServiceServicer):
             while message := await connection.outbox.get():
                 self.message_count += 1
                 yield self._codec.encode_response(message)
+            if connection.replaced:
+                cause = f'another gateway has connected as "{hello.home}"'
+                await context.abort(grpc.StatusCode.ALREADY_EXISTS, cause)
             if reader.done() and (fault := reader.result()):
                 await context.abort(grpc.StatusCode.INVALID_ARGUMENT, fault)
         finally:

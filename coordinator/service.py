@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 import structlog
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
+from apscheduler.triggers.date import DateTrigger
 from apscheduler.triggers.interval import IntervalTrigger
 
 from coordinator.gate import Gate
@@ -65,6 +66,10 @@ async def run_coordinator(settings: CoordinatorSettings) -> None:
             # A gate that runs late is still worth closing, until its interval starts.
             misfire_grace_time=max(int(market.gate_lead_s), 1),
         )
+        if first_gate.timestamp() < clock.now():
+            # Half of the time left is for the gateways to connect, and half for the gate.
+            late = datetime.fromtimestamp((clock.now() + running.end) / 2, UTC)
+            gates = scheduler.add_job(coordinator.gate.close, DateTrigger(late, UTC), name="gate")
         scheduler.start()
         next_gate = gates.next_run_time.isoformat()
         log.info("listening", address=coordinator.address, next_gate=next_gate)

@@ -79,15 +79,15 @@ class Forecaster:
         if usage.estimated or not usage.covered_s:
             return
         interval, hours = usage.interval, usage.covered_s / HOUR_S
-        hour, demand_w = self._hour(interval), usage.demand_wh / hours
+        clear_sky = self._clear_sky(interval.start, interval.end)
+        hour, (demand_w, pv_w) = self._hour(interval), self._demand_and_pv_w(usage, clear_sky)
         hour.squared_error.add(hours, (demand_w - self._usual_demand_w(interval)) ** 2)
         hour.demand_w.add(hours, demand_w)
         hour.flexible_w.add(hours, usage.flexible_wh / hours)
         self._level.add(hours, demand_w, self._typical_w(interval))
         if self._pv_peak_w and usage.covered_s > 0.9 * interval.length_s:
-            made = usage.pv_wh / hours / self._pv_peak_w
             for clearness in (hour.clearness, self._clearness):
-                clearness.add(hours, made, self._clear_sky(interval.start, interval.end))
+                clearness.add(hours, pv_w / self._pv_peak_w, clear_sky)
 
     def expect(self, interval: Interval, running: Usage, now: float) -> Expectation:
         """`running` is the interval that holds `now`. It bears only on the one that follows it."""
@@ -97,10 +97,14 @@ class Forecaster:
         pv_share = self._usual_pv_share(interval, interval.start, interval.end)
         if running.interval.end == interval.start and running.covered_s and not running.estimated:
             trust = running.covered_s / running.interval.length_s
-            seen_w = mean_power_w(running.demand_wh, running.covered_s)
+            since = now - running.covered_s
+            seen_w, pv_w = self._demand_and_pv_w(running, self._clear_sky(since, now))
             surprise_w = seen_w - self._usual_demand_w(running.interval)
             demand_w = max(demand_w + _DEMAND_PERSISTENCE * trust * surprise_w, 0)
-            pv_share *= 1 + _WEATHER_PERSISTENCE * trust * (self._weather(running, now) - 1)
+            made = pv_w / self._pv_peak_w if self._pv_peak_w else 0
+            usual = self._usual_pv_share(running.interval, since, now)
+            weather = (made + _DUSK_SHARE_OF_PEAK) / (usual + _DUSK_SHARE_OF_PEAK)
+            pv_share *= 1 + _WEATHER_PERSISTENCE * trust * (weather - 1)
         powers_w = (
             demand_w,
             spread_w,
@@ -109,13 +113,14 @@ class Forecaster:
         )
         return Expectation(*(energy_wh(power_w, interval.length_s) for power_w in powers_w))
 
-    def _weather(self, running: Usage, now: float) -> float:
-        """The running interval's PV output over what is usual for it."""
-        if not self._pv_peak_w:
-            return 1
-        made = mean_power_w(running.pv_wh, running.covered_s) / self._pv_peak_w
-        usual = self._usual_pv_share(running.interval, now - running.covered_s, now)
-        return (made + _DUSK_SHARE_OF_PEAK) / (usual + _DUSK_SHARE_OF_PEAK)
+    def _demand_and_pv_w(self, usage: Usage, clear_sky: float) -> tuple[float, float]:
+        """With an inverter silent, PV is what the meter shows beyond the usual demand."""
+        net_w = mean_power_w(usage.inflexible_wh, usage.covered_s)
+        pv_w = mean_power_w(usage.pv_wh, usage.covered_s)
+        if usage.pv_unread:
+            implied_w = self._usual_demand_w(usage.interval) - net_w
+            pv_w = max(pv_w, min(implied_w, clear_sky * self._pv_peak_w))
+        return max(net_w + pv_w, 0), pv_w
 
     def _usual_demand_w(self, interval: Interval) -> float:
         level = self._level.value(1, _PRIOR_HOURS * sum(_TYPICAL_W) / len(_TYPICAL_W))

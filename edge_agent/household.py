@@ -1,6 +1,7 @@
 """The home as the gateway knows it: its devices, what it has used and what it expects."""
 
 import asyncio
+from collections.abc import Sequence
 from functools import partial
 
 from edge_agent.control import Plan, decide_powers
@@ -21,7 +22,9 @@ from gridpact.units import WH_PER_KWH
 
 
 class Household:
-    def __init__(self, settings: GatewaySettings, clock: Clock) -> None:
+    def __init__(
+        self, settings: GatewaySettings, clock: Clock, history: Sequence[Usage] = ()
+    ) -> None:
         self._clock = clock
         self._period_s = settings.period_s
         self._buses: dict[Endpoint, Bus] = {}
@@ -45,8 +48,10 @@ class Household:
         peaks_w = [inverter.peak_w for inverter in self._inverters]
         place = settings.location or Location(latitude=0, longitude=0)
         clear_sky = partial(clear_sky_share, latitude=place.latitude, longitude=place.longitude)
-        self.metering = Metering(peaks_w)
+        self.metering = Metering(peaks_w, history[-1] if history else None)
         self.forecaster = Forecaster(settings.timezone, sum(peaks_w), clear_sky)
+        for usage in history:
+            self.forecaster.learn(usage)
 
     async def observe(self, interval_s: int) -> tuple[float, list[Usage]]:
         """Reads every device. Returns when that was, and the intervals that are over."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from edge_agent.counters import EnergyCounter
 from gridpact.intervals import Interval
@@ -12,6 +12,9 @@ from gridpact.units import energy_wh
 _MOST_CONNECTION_W = 100_000
 # Cold panels under a bright cloud edge exceed their rating.
 _MOST_PV_PER_PEAK = 1.5
+
+AMOUNTS = ("import_wh", "export_wh", "pv_wh", "flexible_wh", "covered_s")
+"""The fields of a usage that add up over its parts."""
 
 
 @dataclass
@@ -24,6 +27,8 @@ class Usage:
     covered_s: float = 0
     """How much of the interval the meter's figures span."""
     estimated: bool = False
+    pv_unread: bool = False
+    """An inverter was silent for some of the interval, so `pv_wh` may be too low."""
     by_load_wh: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     watched_s: float = 0
     """How much of the interval the loads' figures span."""
@@ -33,9 +38,9 @@ class Usage:
         return self.import_wh - self.export_wh
 
     @property
-    def demand_wh(self) -> float:
-        """What the home used apart from its flexible loads."""
-        return max(self.net_wh + self.pv_wh - self.flexible_wh, 0)
+    def inflexible_wh(self) -> float:
+        """Demand less PV, apart from the flexible loads."""
+        return self.net_wh - self.flexible_wh
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +55,9 @@ class Sample:
 
 
 class Metering:
-    def __init__(self, peaks_w: Sequence[float]) -> None:
+    def __init__(self, peaks_w: Sequence[float], earlier: Usage | None = None) -> None:
+        """`earlier` is the latest usage that was stored before this start."""
+        self._earlier = earlier
         self._import, self._export = (EnergyCounter(_MOST_CONNECTION_W) for _ in range(2))
         self._inverters = [EnergyCounter(_MOST_PV_PER_PEAK * peak_w) for peak_w in peaks_w]
         self._inverter_was_read = [False] * len(peaks_w)
@@ -61,15 +68,22 @@ class Metering:
         self._booked_resets = 0
 
     def running(self, interval: Interval) -> Usage:
-        return self._open.get(interval) or Usage(interval)
+        """With what the meter counted in it before a restart."""
+        usage, earlier = self._open.get(interval) or Usage(interval), self._earlier
+        if earlier is None or earlier.interval != interval:
+            return usage
+        sums = {name: getattr(usage, name) + getattr(earlier, name) for name in AMOUNTS}
+        return replace(usage, **sums)
 
     def record(self, sample: Sample, interval_s: int) -> list[Usage]:
         """Returns the intervals that are over. After a gap, more can follow for the same ones."""
         span_s = 0 if self._sampled_at is None else sample.monotonic - self._sampled_at
+        all_were_read = all(self._inverter_was_read)
         pv_wh = self._pv_since_last_wh(sample)
         for usage, seconds in self._spread(sample.now, span_s, interval_s):
             usage.watched_s += seconds
             usage.pv_wh += pv_wh * seconds / span_s
+            usage.pv_unread |= not (all_were_read and all(self._inverter_was_read))
             for name, power_w in sample.loads_w.items():
                 usage.by_load_wh[name] += energy_wh(power_w or 0, seconds)
                 usage.flexible_wh += energy_wh(power_w or 0, seconds)

@@ -16,6 +16,7 @@ from edge_agent.household import Household
 from edge_agent.metering import Usage
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
+from edge_agent.store_format import sole_use
 from edge_agent.trader import Trader
 from edge_agent.uplink import Uplink
 from gridpact.clock import Clock, SystemClock
@@ -28,11 +29,10 @@ log = structlog.get_logger()
 class Agent:
     def __init__(self, settings: GatewaySettings, store: Store, clock: Clock) -> None:
         self.store = store
-        self.household = Household(settings, clock)
+        history = store.usage_since(clock.now() - 3 * MEMORY_DAYS * DAY_S)
+        self.household = Household(settings, clock, history)
         self.trader = Trader(settings, self.household, store, clock)
         self.uplink = Uplink(settings.coordinator, self.trader)
-        for usage in store.usage_since(clock.now() - 3 * MEMORY_DAYS * DAY_S):
-            self.household.forecaster.learn(usage)
 
     async def cycle(self) -> None:
         """Reads the devices and sets the loads. The disk comes last, and cannot hold them up."""
@@ -68,6 +68,7 @@ class Agent:
 async def open_agent(settings: GatewaySettings, clock: Clock) -> AsyncIterator[Agent]:
     """A gateway that has run one cycle and is trading. The caller runs the later cycles."""
     async with AsyncExitStack() as stack:
+        stack.enter_context(sole_use(settings.store))
         store = Store(settings.store, settings.home)
         stack.callback(store.close)
         agent = Agent(settings, store, clock)

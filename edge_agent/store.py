@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from edge_agent.bids import Bid
-from edge_agent.metering import Usage
+from edge_agent.metering import AMOUNTS, Usage
 from edge_agent.store_format import open_database
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, Contract, MarketId
@@ -17,6 +17,7 @@ from gridpact.wire.messages import Welcome
 
 _KEEP_BIDS_DAYS = 35
 _KEEP_HISTORY_DAYS = 400
+_MARKS = ("estimated", "pv_unread")
 _BID: TypeAdapter[Bid] = TypeAdapter(Bid)
 _IN_MARKET = "ledger = ? AND stage = ? AND start = ? AND length_s = ?"
 
@@ -98,18 +99,17 @@ class Store:
 
     def add_usage(self, usages: Iterable[Usage]) -> None:
         """An interval can come in parts, from either side of a restart or of a gap."""
-        amounts = ("import_wh", "export_wh", "pv_wh", "flexible_wh", "covered_s")
-        sums = ", ".join(f"{name} = {name} + excluded.{name}" for name in amounts)
+        merged = [f"{name} = {name} + excluded.{name}" for name in AMOUNTS]
+        merged += [f"{name} = {name} OR excluded.{name}" for name in _MARKS]
         with self._database:
             self._database.executemany(
-                "INSERT INTO usage VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (start, length_s)"
-                f" DO UPDATE SET {sums}, estimated = estimated OR excluded.estimated",
+                "INSERT INTO usage VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+                f" ON CONFLICT (start, length_s) DO UPDATE SET {', '.join(merged)}",
                 [
                     (
                         usage.interval.start,
                         usage.interval.length_s,
-                        *(round(getattr(usage, name)) for name in amounts),
-                        usage.estimated,
+                        *(round(getattr(usage, name)) for name in (*AMOUNTS, *_MARKS)),
                     )
                     for usage in usages
                 ],
@@ -117,12 +117,8 @@ class Store:
 
     def usage_since(self, moment: float) -> list[Usage]:
         query = "SELECT * FROM usage WHERE start >= ? ORDER BY start"
-        return [
-            Usage(Interval(start, length_s), into, out, pv, flexible, covered_s, bool(estimated))
-            for start, length_s, into, out, pv, flexible, covered_s, estimated in (
-                self._database.execute(query, (moment,))
-            )
-        ]
+        rows = self._database.execute(query, (moment,))
+        return [Usage(Interval(start, length_s), *rest) for start, length_s, *rest in rows]
 
     def prune(self) -> None:
         """Ages count from the newest award, so a clock that jumps ahead deletes nothing."""

@@ -1,6 +1,9 @@
 """The tables of the gateway's store, and opening the file that holds them."""
 
+import fcntl
 import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from gridpact.errors import InputError
@@ -37,7 +40,8 @@ CREATE INDEX contracts_by_award ON contracts (ledger, sequence);
 CREATE TABLE usage (
     start INTEGER, length_s INTEGER,
     import_wh INTEGER NOT NULL, export_wh INTEGER NOT NULL, pv_wh INTEGER NOT NULL,
-    flexible_wh INTEGER NOT NULL, covered_s INTEGER NOT NULL, estimated INTEGER NOT NULL,
+    flexible_wh INTEGER NOT NULL, covered_s INTEGER NOT NULL,
+    estimated INTEGER NOT NULL, pv_unread INTEGER NOT NULL,
     PRIMARY KEY (start, length_s)
 ) WITHOUT ROWID;
 """
@@ -57,6 +61,22 @@ def open_database(path: Path, home: str) -> sqlite3.Connection:
         cause = error.strerror if isinstance(error, OSError) else error
         raise InputError.at(path, f"cannot be opened as a gateway's store: {cause}") from error
     return database
+
+
+@contextmanager
+def sole_use(path: Path) -> Iterator[None]:
+    """Two gateways on one store would fight over its loads. The lock dies with its process."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = path.with_name(f"{path.name}.lock").open("w")
+    except OSError as error:
+        raise InputError.at(path, f"cannot be locked: {error.strerror}") from error
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError as error:
+            raise InputError.at(path, "is in use by a gateway that is already running") from error
+        yield
 
 
 def _prepare(database: sqlite3.Connection, path: Path, home: str) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 import random
-from collections.abc import AsyncIterator
+from contextlib import suppress
 from typing import NoReturn
 
 import grpc
@@ -18,6 +18,8 @@ from gridpact.wire.messages import Awards, Quotes
 _FIRST_RETRY_S = 1
 _LONGEST_RETRY_S = 60
 _GREETING_TIMEOUT_S = 30
+
+_Stream = grpc.aio.StreamStreamCall[codec.Request, codec.Response]
 
 log = structlog.get_logger()
 
@@ -51,31 +53,37 @@ class Uplink:
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
 
     async def _converse(self) -> None:
-        outbox: asyncio.Queue[codec.Request | None] = asyncio.Queue()
-        outbox.put_nowait(codec.encode_hello(self._trader.hello()))
-
-        async def requests() -> AsyncIterator[codec.Request]:
-            while (request := await outbox.get()) is not None:
-                yield request
-
         async with grpc.aio.insecure_channel(self._address, options=GATEWAY_OPTIONS) as channel:
-            responses = aiter(MarketServiceStub(channel).Trade(requests()))
+            stream = MarketServiceStub(channel).Trade()
             async with asyncio.timeout(_GREETING_TIMEOUT_S):
-                welcome = codec.decode_welcome(await anext(responses, codec.Response()))
+                await _send(stream, codec.encode_hello(self._trader.hello()))
+                welcome = codec.decode_welcome(await _receive(stream) or codec.Response())
             self._trader.join(welcome)
             self._log.info("connected", supplier=welcome.supplier)
             self._reported = None
             self.connected.set()
             wire = codec.Codec(welcome.terms)
-            async for response in responses:
+            while (response := await _receive(stream)) is not None:
                 match wire.decode_response(response):
                     case Quotes() as quotes:
-                        outbox.put_nowait(wire.encode_request(self._trader.answer(quotes, welcome)))
+                        answers = self._trader.answer(quotes, welcome)
+                        await _send(stream, wire.encode_request(answers))
                     case Awards() as awards:
-                        outbox.put_nowait(wire.encode_request(self._trader.accept(awards)))
+                        await _send(stream, wire.encode_request(self._trader.accept(awards)))
                         self._retry_s = _FIRST_RETRY_S
 
     def _report(self, cause: str) -> None:
         if cause != self._reported:
             self._log.warning("no connection to the coordinator", cause=cause)
         self._reported = cause
+
+
+async def _send(stream: _Stream, request: codec.Request) -> None:
+    # The stream has ended, and the next read says why.
+    with suppress(asyncio.InvalidStateError):
+        await stream.write(request)
+
+
+async def _receive(stream: _Stream) -> codec.Response | None:
+    response = await stream.read()
+    return response if isinstance(response, codec.Response) else None

@@ -64,7 +64,9 @@ def serve_until_stopped(service: Coroutine[Any, Any, None]) -> None:
             if not task.cancelling():
                 task.cancel()
 
-        for signal_number in (signal.SIGINT, signal.SIGTERM):
+        # A closed terminal sends SIGHUP, unless the user has asked for that to be ignored.
+        hang_up = [signal.SIGHUP] if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN else []
+        for signal_number in (signal.SIGINT, signal.SIGTERM, *hang_up):
             asyncio.get_running_loop().add_signal_handler(signal_number, stop)
         with suppress(asyncio.CancelledError):
             await task

@@ -37,7 +37,11 @@ def demo(
     inputs = options.read_day_inputs(loads, pv, day, timezone, unit, date_order)
     prepare_folder(out)
     configure_logging(logging.WARNING)
-    notes = [*inputs.notes, f"Hot-water use: generated from the seed, which is {seed}."]
+    notes = [
+        *inputs.notes,
+        f"Hot-water use: generated from the seed, which is {seed}.",
+        "The gateways start with no history, so they hedge a typical day in the forward market.",
+    ]
     print(*notes, sep="\n", file=sys.stderr if as_json else sys.stdout, flush=True)
     with (
         TemporaryDirectory(prefix="gridpact-") as stores,

@@ -3,7 +3,9 @@
 import asyncio
 import re
 import sys
+import time
 from contextlib import asynccontextmanager
+from datetime import UTC, datetime
 
 from tests.coordinator.scripted import ScriptedGateway
 
@@ -56,3 +58,16 @@ async def test_a_wrong_setting_is_one_line_and_a_failure(tmp_path):
 
     assert log == 'error: coordinator.toml, line 2: lisen: unknown key; did you mean "listen"?\n'
     assert process.returncode == 1
+
+
+async def test_a_start_after_gate_time_still_trades_the_coming_interval(tmp_path):
+    late = SETTINGS.replace(
+        "interval_s = 3, gate_lead_s = 2.5", "interval_s = 10, gate_lead_s = 9.99"
+    )
+    await asyncio.sleep(10 - time.time() % 10)
+    async with running(tmp_path, late) as process:
+        await process.stderr.readline()
+        coming = datetime.fromtimestamp((time.time() // 10 + 1) * 10, UTC)
+        while "real-time" not in (line := (await process.stderr.readline()).decode()):
+            assert line
+    assert f"real-time {coming:%FT%TZ}" in line

@@ -65,3 +65,9 @@ def test_a_dark_busy_hour_bears_on_the_next_one_only():
     assert following.pv_wh < usual.pv_wh / 2
     assert following.demand_wh > usual.demand_wh * 2
     assert model.expect(NOON.shifted(2), running, now) == day_ahead(model, NOON.shifted(2))
+
+
+def test_export_shows_the_sun_when_the_inverter_is_silent():
+    running = Usage(NOON, export_wh=2700, covered_s=3600, pv_unread=True)
+    expected = forecaster(peak_w=4000).expect(NOON.shifted(1), running, NOON.end)
+    assert expected.net_wh == pytest.approx(-2700, rel=0.1)

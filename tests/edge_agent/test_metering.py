@@ -1,7 +1,8 @@
 import pytest
 
 from edge_agent.counters import EnergyCounter
-from edge_agent.metering import Metering, Sample
+from edge_agent.metering import Metering, Sample, Usage
+from gridpact.intervals import Interval
 
 
 @pytest.mark.parametrize(
@@ -34,7 +35,7 @@ def test_energy_across_the_hour_is_split_by_time():
     (over,) = record(metering, 3690, 1040, inverters_wh=[520], loads_w={"tank": 1200})
     (running,) = metering.close()
     assert (over.import_wh, over.pv_wh, over.flexible_wh, over.covered_s) == (10, 5, 10, 30)
-    assert (running.import_wh, running.demand_wh, running.estimated) == (30, 15, False)
+    assert (running.import_wh, running.inflexible_wh, running.estimated) == (30, 0, False)
 
 
 def test_a_gap_across_intervals_loses_nothing_and_is_marked():
@@ -54,3 +55,19 @@ def test_a_step_of_the_wall_clock_invents_no_energy():
     parts += record(metering, 110, 1010, skew_s=604_800, loads_w={"tank": 3600})
     parts += metering.close()
     assert sum(part.import_wh for part in parts) == sum(part.flexible_wh for part in parts) == 10
+
+
+def test_a_restart_remembers_the_running_interval_without_booking_it_twice():
+    hour = Interval(0, 3600)
+    metering = Metering([], Usage(hour, import_wh=500, covered_s=1200))
+    record(metering, 1210, 1000)
+    record(metering, 1220, 1010)
+    assert (metering.running(hour).net_wh, metering.running(hour).covered_s) == (510, 1210)
+    assert [usage.net_wh for usage in metering.close()] == [10]
+
+
+def test_a_silent_inverter_is_marked():
+    metering = Metering([2000])
+    record(metering, 0, 1000, inverters_wh=[500])
+    record(metering, 10, 1000, inverters_wh=[None])
+    assert metering.close()[0].pv_unread

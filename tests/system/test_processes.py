@@ -1,5 +1,6 @@
 """A coordinator, two gateways and their houses, each in its own process and in real time."""
 
+import signal
 import sqlite3
 from contextlib import ExitStack, closing
 
@@ -80,6 +81,9 @@ def test_a_heater_is_switched_by_a_contract(tmp_path):
         houses["keen"].wait_for(r"heater switched +power_w=[1-9]\d\d\d")
         for gateway in gateways.values():
             gateway.wait_for(r"(?s)(contracts agreed +market='real-time.*){4}")
+        twin = run("gridpact-agent", "run", "-c", tmp_path / "keen.toml")
+        assert "already running" in twin.stderr
+        gateways["keen"].process.send_signal(signal.SIGHUP)
         assert [gateway.stop() for gateway in gateways.values()] == [0, 0]
         houses["keen"].wait_for(r"heater switched +power_w=0 .*\n\Z")
         assert "heater switched" not in houses["choosy"].log.read_text()
