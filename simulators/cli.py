@@ -3,8 +3,9 @@
 from gridpact.programs import new_program
 from simulators.commands.demo import demo
 from simulators.commands.devices import devices
+from simulators.commands.study import study
 
 program = new_program("Simulated homes and devices, run against the real gateway and coordinator.")
 
-for command in (demo, devices):
+for command in (demo, devices, study):
     program.command()(command)

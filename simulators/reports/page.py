@@ -24,6 +24,7 @@ def render_page(
     charts: Sequence[Chart],
     notes: Sequence[str],
     headings: Sequence[str] = (),
+    remarks: Sequence[str] = (),
 ) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("simulators.reports"),
@@ -31,7 +32,13 @@ def render_page(
         undefined=jinja2.StrictUndefined,
     )
     return templates.get_template("page.html").render(
-        title=title, lead=lead, headings=headings, rows=rows, charts=charts, notes=notes
+        title=title,
+        lead=lead,
+        headings=headings,
+        rows=rows,
+        charts=charts,
+        notes=notes,
+        remarks=remarks,
     )
 
 
