@@ -7,14 +7,14 @@ from functools import partial
 
 import structlog
 
-from coordinator.clearing.ladder import Ladder
 from coordinator.clearing.network import Network
 from coordinator.connection import Connection
 from coordinator.gateways import Gateways
 from coordinator.hosted import forward_network, real_time_network
 from coordinator.ledger import ClosedMarket, Ledger, MarketRecord
+from coordinator.open_market import OpenMarket
 from coordinator.outlook import HISTORY_DAYS, PriceOutlook, estimate_demand_wh
-from coordinator.rounds import OpenMarket, Rounds
+from coordinator.rounds import Rounds
 from coordinator.settings import CoordinatorSettings
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
@@ -119,19 +119,26 @@ class Gate:
         guess: int,
     ) -> OpenMarket:
         network = await asyncio.to_thread(network_for, attending)
-        turn = market.interval.start // market.interval.length_s
-        ladder = Ladder(network, rungs=self._market.rungs, guess=guess, turn=turn)
-        return OpenMarket(market, expected, ladder, network_for)
+        return OpenMarket(
+            market, self._market, network, network_for, expected_ticks=expected, guess=guess
+        )
 
     def _closed(self, market: OpenMarket, attending: Attending, absent_wh: int = 0) -> ClosedMarket:
-        outcome = market.negotiation.outcome()
+        outcome = market.checked_outcome
+        if outcome is None:
+            # With no award, a home does what it does when the coordinator is out of reach.
+            void = MarketRecord(
+                market=market.id, method=None, rounds=market.rounds, price_nano_per_wh=None
+            )
+            return ClosedMarket(record=void, deals=(), homes=())
         trade_wh, tick = self._market.terms.trade_wh, self._market.terms.tick_nano_per_wh
         price = outcome.buying_prices[self._settings.supplier.name] * tick
         # Nothing has to be traded forward, so nothing falls short there.
         physical = market.id.stage is Stage.REAL_TIME
         record = MarketRecord(
             market=market.id,
-            rounds=outcome.rounds,
+            method=market.method,
+            rounds=market.rounds,
             price_nano_per_wh=price if outcome.deals else None,
             shortfall_wh=outcome.shortfall * trade_wh if physical else 0,
             surplus_wh=outcome.surplus * trade_wh if physical else 0,
@@ -151,6 +158,7 @@ class Gate:
                 "market closed",
                 homes=len(market.homes),
                 contracts=len(market.deals),
+                method=record.method and str(record.method),
                 rounds=record.rounds,
                 price_per_kwh=None if price is None else per_kwh(price),
             )

@@ -2,35 +2,23 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 
 import structlog
 
-from coordinator.clearing.negotiation import Negotiation
-from coordinator.clearing.network import Network
 from coordinator.connection import Connection
+from coordinator.open_market import OpenMarket
 from gridpact.clock import Clock
 from gridpact.market.choice import Choice, Menu
-from gridpact.market.contracts import MarketId
 from gridpact.wire.messages import Answers, Quote, Quotes
 
 _LEAST_TIMEOUT_S = 1.0
 
 log = structlog.get_logger()
 
-
-@dataclass(frozen=True)
-class OpenMarket:
-    id: MarketId
-    expected_ticks: int
-    negotiation: Negotiation
-    network_for: Callable[[Collection[str]], Network]
-    """The market's network if only these homes take part."""
-
-
 _Asked = list[tuple[OpenMarket, tuple[Menu, ...]]]
+_Menus = Mapping[OpenMarket, Mapping[str, tuple[Menu, ...]]]
 
 
 class Rounds:
@@ -49,31 +37,50 @@ class Rounds:
     ) -> dict[str, Connection]:
         """Runs the markets to their end, and returns the homes that kept up with every round."""
         attending = dict(attending)
-        while asked := _questions(markets):
-            replies = await self._ask(asked, attending, self.timeout_s(deadline))
-            heard: defaultdict[MarketId, dict[str, Sequence[Choice]]] = defaultdict(dict)
-            before = len(attending)
-            for home, questions in asked.items():
-                answers = replies.get(home)
-                if answers and _is_sound(home, questions, answers):
-                    for (market, _), choices in zip(questions, answers.choices, strict=True):
-                        heard[market.id][home] = choices
-                else:
-                    cause = "inconsistent answers" if answers else "no answer in time"
-                    log.warning("home left out of this gate", home=home, cause=cause)
-                    del attending[home]
-            quoted = {market.id for questions in asked.values() for market, _ in questions}
-            for market in markets:
-                if len(attending) < before:
-                    network = await asyncio.to_thread(market.network_for, attending)
-                    market.negotiation.narrow(network)
-                if market.id in quoted:
-                    market.negotiation.hear(heard[market.id])
-        return attending
+        # The rest of the time is for the ladder, the commit and any markets that follow.
+        patience_ends = self._clock.monotonic() + (deadline - self._clock.now()) / 2
+        while True:
+            if self._clock.monotonic() >= patience_ends:
+                for market in markets:
+                    market.hurry()
+            if menus := {market: asked for market in markets if (asked := market.menus())}:
+                await self._hold_round(markets, menus, attending, self.timeout_s(deadline))
+            elif await asyncio.to_thread(_conclude, markets):
+                return attending
+
+    async def _hold_round(
+        self,
+        markets: Sequence[OpenMarket],
+        menus: _Menus,
+        attending: dict[str, Connection],
+        timeout_s: float,
+    ) -> None:
+        """Homes that do not keep up are taken out of `attending`, and out of every market."""
+        asked = _questions(menus)
+        replies = await self._ask(asked, attending, timeout_s)
+        heard: defaultdict[OpenMarket, dict[str, Sequence[Choice]]] = defaultdict(dict)
+        before = len(attending)
+        for home, questions in asked.items():
+            answers = replies.get(home)
+            if answers and _is_sound(home, questions, answers):
+                for (market, _), choices in zip(questions, answers.choices, strict=True):
+                    heard[market][home] = choices
+            else:
+                cause = "inconsistent answers" if answers else "no answer in time"
+                log.warning("home left out of this gate", home=home, cause=cause)
+                del attending[home]
+        for market in markets:
+            if len(attending) < before:
+                market.narrow(await asyncio.to_thread(market.network_for, attending))
+            if market in menus:
+                market.hear(menus[market], heard[market])
 
     async def _ask(
         self, asked: Mapping[str, _Asked], attending: Mapping[str, Connection], timeout_s: float
     ) -> dict[str, Answers | None]:
+        if not asked:
+            await asyncio.sleep(0)  # Hosted agents can bargain for long; the streams must live on.
+            return {}
         number = next(self._numbers)
         pending = {
             home: attending[home].ask(
@@ -85,18 +92,24 @@ class Rounds:
         return {home: reply.result() for home, reply in pending.items() if reply.done()}
 
 
-def _questions(markets: Sequence[OpenMarket]) -> dict[str, _Asked]:
+def _questions(menus: _Menus) -> dict[str, _Asked]:
     asked: defaultdict[str, _Asked] = defaultdict(list)
-    for market in markets:
-        for home, menus in market.negotiation.menus().items():
-            asked[home].append((market, menus))
+    for market, by_agent in menus.items():
+        for name, own_menus in by_agent.items():
+            if name in market.network.asked:
+                asked[name].append((market, own_menus))
     return asked
+
+
+def _conclude(markets: Sequence[OpenMarket]) -> bool:
+    concluded = [market.conclude() for market in markets]
+    return all(concluded)
 
 
 def _is_sound(home: str, questions: _Asked, answers: Answers) -> bool:
     return len(answers.choices) == len(questions) and all(
         len(choices) == len(menus)
         and all(map(Choice.fits, choices, menus))
-        and market.negotiation.is_consistent(home, choices)
+        and market.is_consistent(home, choices)
         for (market, menus), choices in zip(questions, answers.choices, strict=True)
     )

@@ -8,6 +8,7 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from coordinator.clearing.ladder import DEFAULT_RUNGS
+from coordinator.clearing.methods import Method
 from gridpact.intervals import is_interval_length
 from gridpact.market.terms import Terms
 from gridpact.settings import Address, Name, Section, SettingsPath
@@ -26,6 +27,7 @@ class MarketSettings(Section):
     gate_lead_s: float = Field(300, gt=0)
     answer_timeout_s: float = Field(20, gt=0)
     forward_intervals: int | None = Field(None, ge=0, le=_MOST_FORWARD_INTERVALS)
+    method: Method = Field(Method.LADDER, strict=False)
     rungs: int = Field(DEFAULT_RUNGS, ge=2, le=64)
     trade_wh: int = Field(10, ge=1, le=1000)
     tick_per_kwh: float = Field(0.0001, gt=0, le=1000)

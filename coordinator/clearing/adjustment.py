@@ -8,7 +8,7 @@ of a trade's two prices, and a rejection is its step of the first, so the rounds
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from coordinator.clearing.network import Deal, Network, Outcome, unmet_needs
 from gridpact.market.choice import Choice, Lot, Menu
@@ -39,6 +39,8 @@ class PriceAdjustment:
     def __init__(self, network: Network, *, descending: bool = False) -> None:
         self._descending = descending
         self._rounds = 0
+        self._quoted: dict[str, tuple[_Lots, _Lots]] = {}
+        self._narrowed: Network | None = None
         self._start(network)
 
     def menus(self) -> Mapping[str, tuple[Menu, ...]]:
@@ -88,8 +90,7 @@ class PriceAdjustment:
         return Outcome(deals, self._rounds, prices, rationed)
 
     def _start(self, network: Network) -> None:
-        self._network = network
-        self._narrowed: Network | None = None
+        self._network, self._narrowed = network, None
         opening = network.terms.cap_ticks if self._descending else network.terms.floor_ticks
         self._links = [_Trades(s, b, {opening: n}) for s, b, n in sorted(network.links) if n]
         self._leads: defaultdict[str, list[_Trades]] = defaultdict(list)

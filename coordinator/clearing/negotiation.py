@@ -9,7 +9,7 @@ from gridpact.market.choice import Choice, Menu
 
 class Negotiation(Protocol):
     def menus(self) -> Mapping[str, tuple[Menu, ...]]:
-        """What to ask each agent in this round. It is empty once the market has closed."""
+        """What to ask each agent, hosted or not, in this round. Empty once the market closes."""
 
     def is_consistent(self, agent: str, choices: Sequence[Choice]) -> bool:
         """Whether these choices, which fit the menus, square with the agent's earlier ones."""

@@ -11,6 +11,7 @@ from typing import Any
 
 import sqlalchemy as sql
 
+from coordinator.clearing.methods import Method
 from coordinator.ledger import schema
 from coordinator.ledger.schema import awards, contracts, homes, markets
 from gridpact.intervals import Interval
@@ -25,6 +26,8 @@ class MarketRecord:
     shortfall_wh: int = 0
     surplus_wh: int = 0
     absent_wh: int = 0
+    method: Method | None = Method.LADDER
+    """None where no outcome passed the check, so that the market closed with no contracts."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +100,7 @@ class Ledger:
                 shortfall_wh=row.shortfall_wh,
                 surplus_wh=row.surplus_wh,
                 absent_wh=row.absent_wh,
+                method=Method(row.method) if row.method else None,
             )
             for row in self._read(query.order_by(markets.c.start))
         ]
@@ -162,6 +166,7 @@ def _insert_market(connection: sql.Connection, closed: ClosedMarket) -> dict[str
             stage=record.market.stage,
             start=record.market.interval.start,
             length_s=record.market.interval.length_s,
+            method=record.method,
             rounds=record.rounds,
             price_nano_per_wh=record.price_nano_per_wh,
             shortfall_wh=record.shortfall_wh,

@@ -36,6 +36,8 @@ markets = Table(
     Column("stage", String, nullable=False),
     Column("start", BigInteger, nullable=False),
     Column("length_s", Integer, nullable=False),
+    # The method that closed the market. Null where no outcome passed the check.
+    Column("method", String),
     Column("rounds", Integer, nullable=False),
     # The supplier's buying price. Null where no energy changed hands, so that none was set.
     Column("price_nano_per_wh", BigInteger),

@@ -1,0 +1,63 @@
+"""Checks a live outcome against the homes' answers, since their valuations are private.
+
+A home that took n trades, the dearest at some price, values each of its first n at that price or
+more, and likewise for sales. The audit is run on those bounds. So it passes only contracts that
+answers back, and finds only trades that answers show to be missing.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from coordinator.audit import Finding, audit
+from coordinator.clearing.network import Deal, Network
+from gridpact.market.choice import Choice, Menu
+from gridpact.market.valuation import Curve, Step, Valuation
+
+
+@dataclass
+class _Revealed:
+    """For each number of trades that a home has taken, the least that the last is worth to it."""
+
+    bought: dict[int, int] = field(default_factory=dict)
+    sold: dict[int, int] = field(default_factory=dict)
+
+    def valuation(self) -> Valuation:
+        bought, sold = _curve(self.bought), _curve(self.sold)
+        return Valuation(Curve([Step(sold.last + bought.last, 0)], first=-sold.last), bought, sold)
+
+
+class AnswerRecord:
+    def __init__(self) -> None:
+        self._homes: defaultdict[str, _Revealed] = defaultdict(_Revealed)
+
+    def note(self, home: str, menus: Sequence[Menu], choices: Sequence[Choice]) -> None:
+        revealed = self._homes[home]
+        for menu, choice in zip(menus, choices, strict=True):
+            paid = [lot.price for lot, n in zip(menu.buy, choice.bought, strict=True) if n]
+            received = [lot.price for lot, n in zip(menu.sell, choice.sold, strict=True) if n]
+            bought, sold = sum(choice.bought), sum(choice.sold)
+            if paid and received and max(paid) < min(received):
+                # Energy that is bought to sell on at a gain says nothing of its worth at home.
+                bought, sold = bought - sold, sold - bought
+            if bought > 0:
+                _raise_bound(revealed.bought, bought, max(paid))
+            if sold > 0:
+                _raise_bound(revealed.sold, sold, -min(received))
+
+    def check(self, network: Network, deals: Sequence[Deal]) -> list[Finding]:
+        homes = {home: self._homes[home].valuation() for home in sorted(network.asked)}
+        return audit(replace(network, valuations={**network.valuations, **homes}), deals)
+
+
+def _raise_bound(bounds: dict[int, int], trades: int, worth: int) -> None:
+    bounds[trades] = max(worth, bounds.get(trades, worth))
+
+
+def _curve(bounds: Mapping[int, int]) -> Curve:
+    steps, reached = [], 0
+    for trades in sorted(bounds, key=lambda trades: -bounds[trades]):
+        if trades > reached:
+            steps.append(Step(trades - reached, bounds[trades]))
+            reached = trades
+    return Curve(steps)
