@@ -18,6 +18,7 @@ class Cleared:
     rounds: int = 0
     stable: bool = True
     shortfall_kwh: float = 0.0
+    surplus_kwh: float = 0.0
 
     def bought_kwh(self, agent: str) -> float:
         return sum(each.kwh for each in self.contracts if each.buyer == agent)
@@ -59,4 +60,10 @@ def real_time_links(homes: Iterable[Home], sizes: LinkSizes, hour: int) -> list[
 
 def clear_market(agents: Mapping[str, Preferences], links: list[Link], method: Method) -> Cleared:
     clearing = clear(Market(TERMS, agents, links), method)
-    return Cleared(clearing.contracts, clearing.rounds, clearing.stable, clearing.shortfall_kwh)
+    return Cleared(
+        clearing.contracts,
+        clearing.rounds,
+        clearing.stable,
+        clearing.shortfall_kwh,
+        clearing.surplus_kwh,
+    )

@@ -14,8 +14,9 @@ from gridpact.units import WH_PER_KWH
 from simulators import microgrid
 from simulators.day_inputs import DayInputs, Minutes
 
-# The cap is above 0.35, which a home pays when both generators are full.
-TERMS = Terms.of(trade_kwh=0.1, tick_per_kwh=0.01, floor_per_kwh=0, cap_per_kwh=0.5)
+# The cap is above 0.35, which a home pays when both generators are full. A generator that bought
+# too much forward cannot spill it, so the floor lets it pay the supplier's fee to be rid of it.
+TERMS = Terms.of(trade_kwh=0.1, tick_per_kwh=0.01, floor_per_kwh=-0.02, cap_per_kwh=0.5)
 PRICE_ERROR = 0.3
 PRICE_SPREAD = 0.17
 # As many as the paper draws from.

@@ -80,6 +80,7 @@ class Summary:
     markets: int
     unstable_markets: int
     shortfall_kwh: float
+    surplus_kwh: float
 
     @classmethod
     def of(cls, days: Sequence[tuple[Day, Day]]) -> "Summary":
@@ -105,6 +106,7 @@ class Summary:
             markets=len(markets),
             unstable_markets=sum(not market.stable for market in markets),
             shortfall_kwh=round(sum(hour.real_time.shortfall_kwh for hour in hours), 3),
+            surplus_kwh=round(sum(hour.real_time.surplus_kwh for hour in hours), 3),
         )
 
     def rows(self) -> list[tuple[str, ...]]:
@@ -142,4 +144,6 @@ class Summary:
                 f"Warning: supply fell {self.shortfall_kwh:g} kWh short over all seeds and both"
                 " cases, and the price then stopped at its cap."
             )
+        if self.surplus_kwh:
+            remarks.append(f"Warning: {self.surplus_kwh:g} kWh found no buyer at the price floor.")
         return remarks
