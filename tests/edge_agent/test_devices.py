@@ -33,7 +33,7 @@ async def polled(registers, name, role):
 
 
 def sdm630():
-    words = dict.fromkeys(range(52, 76), 0)
+    words = dict.fromkeys(range(12, 76), 0)
     # -1500.0 W, 230.5 kWh and 2.0 kWh as IEEE 754, high word first.
     words |= {52: 0xC4BB, 53: 0x8000, 72: 0x4366, 73: 0x8000, 74: 0x4000}
     return Registers(input=words)
@@ -69,7 +69,7 @@ async def test_the_meter_is_read_in_one_request_and_can_be_inverted():
         right, backwards = Meter(device, inverted=False), Meter(device, inverted=True)
         assert (right.power_w, right.counters_wh) == (-1500, (230_500, 2000))
         assert (backwards.power_w, backwards.counters_wh) == (1500, (2000, 230_500))
-    assert registers.reads == [(52, 24)]
+    assert registers.reads == [(12, 64)]
 
 
 @pytest.mark.parametrize("base", [0, 40000, 50000])
@@ -95,7 +95,7 @@ async def test_readings_expire_and_a_silent_device_is_asked_less_often():
             await device.poll()
             powers.append(device.reading("power_w"))
         assert (powers[0], powers[10]) == (-1500, None)
-        assert len(registers.reads) < 12
+        assert registers.reads.count((12, 64)) < 12
         registers.tables["input"] = words
         clock.advance_to(360)
         await device.poll()
@@ -112,7 +112,11 @@ async def test_a_set_point_goes_out_as_these_bytes_and_silence_times_out():
     async with await asyncio.start_server(listen, "127.0.0.1", 0) as server:
         port = server.sockets[0].getsockname()[1]
         bus = Bus(parse_endpoint(f"tcp://127.0.0.1:{port}"), VirtualClock(0))
-        register = find_profile("mypv-ac-thor", "heater").heater.commands["power_w"]
+        register = find_profile("mypv-ac-thor", "heater").heater.actions["heat"][0]
         with pytest.raises(DeviceError, match="no answer"):
-            await bus.write(Target(1, 0.3), register.address, register.encode(749.6))
+            await bus.write(
+                Target(1, 0.3),
+                register.address,
+                register.encode({"set_point": 749.6}, 1, "high_first")[0],
+            )
         assert (await received.get())[6:].hex(" ") == "01 10 03 e8 00 01 02 02 ee"

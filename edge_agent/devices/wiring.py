@@ -1,0 +1,132 @@
+"""All of a home's devices, on one bus for each endpoint."""
+
+import asyncio
+import os
+
+from edge_agent.devices.bus import Bus
+from edge_agent.devices.device import GLANCE, Device
+from edge_agent.devices.endpoint import Endpoint, SerialPort
+from edge_agent.devices.role_map import Role
+from edge_agent.devices.roles import Battery, Charger, Heater, Inverter, Meter, Relay, Thermometer
+from edge_agent.devices.settings import DeviceSettings, InverterSettings, MeterSettings
+from gridpact.clock import Clock
+from gridpact.errors import InputError
+from gridpact.units import WH_PER_KWH
+
+# The share of a period that a cycle waits for a device that usually answers in time.
+_PATIENCE = 0.5
+
+
+class Wiring:
+    def __init__(self, clock: Clock, period_s: float, *, watch_only: bool = False) -> None:
+        self.devices: list[Device] = []
+        self._clock = clock
+        self._period_s = period_s
+        self._watch_only = watch_only
+        self._buses: dict[str, Bus] = {}
+        self._polls: dict[Device, asyncio.Task[None]] = {}
+        self._slow: set[Device] = set()
+
+    def meter(self, settings: MeterSettings) -> Meter:
+        return Meter(self.device("meter", "meter", settings), inverted=settings.inverted)
+
+    def inverter(self, settings: InverterSettings) -> Inverter:
+        earlier = sum(each.role is each.profile.inverter for each in self.devices)
+        name = f"inverter {earlier + 1}" if earlier else "inverter"
+        device = self.device(name, "inverter", settings)
+        return Inverter(device, peak_w=settings.peak_kw * WH_PER_KWH)
+
+    def heater(self, name: str, settings: DeviceSettings) -> Heater:
+        return Heater(self.device(name, "heater", settings))
+
+    def relay(self, name: str, settings: DeviceSettings) -> Relay:
+        return Relay(self.device(name, "relay", settings))
+
+    def thermometer(self, name: str, settings: DeviceSettings) -> Thermometer:
+        return Thermometer(self.device(name, "thermometer", settings))
+
+    def charger(self, name: str, settings: DeviceSettings) -> Charger:
+        return Charger(self.device(name, "charger", settings))
+
+    def battery(self, name: str, settings: DeviceSettings) -> Battery:
+        return Battery(self.device(name, "battery", settings))
+
+    def device(self, name: str, role: Role, settings: DeviceSettings) -> Device:
+        device = Device(
+            name,
+            profile=settings.profile,
+            role=settings.profile.roles[role],
+            bus=self._bus(settings.url),
+            target=settings.target(role),
+            clock=self._clock,
+            period_s=self._period_s,
+            channel=settings.channel,
+            watch_only=self._watch_only,
+        )
+        self.devices.append(device)
+        return device
+
+    async def poll(self) -> None:
+        """Reads every device. A silent or slow one finishes in the background."""
+        self._collect()
+        started = {
+            device: asyncio.create_task(device.poll())
+            for device in self.devices
+            if device not in self._polls
+        }
+        self._polls |= started
+        if not started:
+            return
+        prompt = [
+            task for device, task in started.items() if not (device.error or device in self._slow)
+        ]
+        if prompt:
+            await asyncio.wait(prompt, timeout=_PATIENCE * self._period_s)
+        if others := [task for task in started.values() if task not in prompt]:
+            await asyncio.wait(others, timeout=GLANCE * self._period_s)
+        self._slow -= started.keys()
+        self._slow |= {device for device, task in started.items() if not task.done()}
+        self._collect()
+
+    async def settle(self) -> None:
+        """Waits for the reads that `poll` has left in the background."""
+        if self._polls:
+            await asyncio.wait(self._polls.values())
+        self._collect()
+
+    def problems(self) -> list[str]:
+        return [
+            f"{device.name} at {device.bus.endpoint} {trouble}: {error}"
+            for device in self.devices
+            for trouble, error in (
+                ("is not answering", device.error),
+                ("does not take commands", None if device.error else device.refusal),
+            )
+            if error
+        ]
+
+    def close(self) -> None:
+        for task in self._polls.values():
+            task.cancel()
+        self._polls.clear()
+        for device in self.devices:
+            device.close()
+        for bus in self._buses.values():
+            bus.close()
+
+    def _collect(self) -> None:
+        for device, task in list(self._polls.items()):
+            if task.done():
+                del self._polls[device]
+                task.result()
+
+    def _bus(self, endpoint: Endpoint) -> Bus:
+        # One port goes by several names under /dev.
+        is_serial = isinstance(endpoint, SerialPort)
+        place = os.path.realpath(endpoint.place) if is_serial else endpoint.place.lower()
+        bus = self._buses.setdefault(place, Bus(endpoint, self._clock))
+        if bus.endpoint[1:] != endpoint[1:]:
+            raise InputError(
+                f"{bus.endpoint} and {endpoint} are one connection, so their settings must agree"
+            )
+        return bus
