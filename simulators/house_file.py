@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from gridpact.settings import Section, Zone
 from gridpact.units import WH_PER_KWH
 from simulators.devices import Ports
-from simulators.devices.mypv_ac_thor import LEAST_TIMEOUT_S, MOST_TIMEOUT_S
+from simulators.devices.mypv import LEAST_TIMEOUT_S, MOST_TIMEOUT_S
 from simulators.generated import generate_draws, generate_load_w, generate_pv_w_per_kwp
 from simulators.physics import MINUTES_PER_DAY, HouseSpec, TankSpec
 

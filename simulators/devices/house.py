@@ -1,14 +1,15 @@
-"""Serves the devices of one house, each on a port of its own."""
+"""Serves a house's meter, first inverter and first heater, each on a port of its own."""
 
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
 from simulators.devices.device import Device
-from simulators.devices.eastron_sdm630 import EastronSdm630
-from simulators.devices.mypv_ac_thor import MyPvAcThor
-from simulators.devices.server import LOOPBACK, DeviceServer
-from simulators.devices.sunspec_inverter import SunSpecInverter
+from simulators.devices.eastron import EastronSdm630
+from simulators.devices.mypv import MyPvAcThor
+from simulators.devices.places import LOOPBACK
+from simulators.devices.server import DeviceServer
+from simulators.devices.sunspec import SunSpecInverter
 from simulators.physics import House
 
 

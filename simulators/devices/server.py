@@ -1,87 +1,168 @@
-"""Serves a simulated device over Modbus TCP. The simulators' only use of pymodbus."""
+"""Serves units over Modbus TCP, RTU over TCP or a serial line. The simulators' use of pymodbus.
 
+The library's own server cannot hold back a reply or turn a client away, so only its CRC is used.
+"""
+
+import asyncio
 import os
-import socket
-from typing import Self, cast
+import struct
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
+from typing import Self
 
-from pymodbus.constants import ExcCodes
-from pymodbus.pdu import ModbusPDU
-from pymodbus.server import ModbusTcpServer
-from pymodbus.simulator import DataType, SimData, SimDevice
+import structlog
+from pymodbus.framer import FramerRTU
 
 from gridpact.errors import InputError
-from simulators.devices.device import Device, RefusedError, Table
+from simulators.devices.device import Device, Refusal
+from simulators.devices.places import Line, Place, Socket
+from simulators.devices.serial_line import open_line
+from simulators.devices.unit import Unit, refusal
 
 UNIT = 1
-LOOPBACK = "127.0.0.1"
 
-_TABLE_BY_READ_FUNCTION = {3: Table.HOLDING, 4: Table.INPUT}
-_WRITE_FUNCTIONS = (6, 16)
+_MOST_TCP_LENGTH = 254
+# Silence for this long ends an RTU frame. Far above 3.5 characters, for USB adapters' sake.
+_FRAME_GAP_S = 0.1
+# A client that reconnects at once is not a second client.
+_HANDOVER_S = 0.1
+
+log = structlog.get_logger()
+
+Send = Callable[[bytes], None]
 
 
-class DeviceServer:
+class EndpointServer:
     """Listens inside `async with`. Port 0 picks a free one."""
 
-    def __init__(self, name: str, device: Device, host: str, port: int) -> None:
+    def __init__(self, name: str, units: Mapping[int, Unit], place: Place) -> None:
         self.request_count = 0
+        self.connection_count = 0
+        self.turned_away_count = 0
         self._name = name
-        self._device = device
-        self._host = host
-        self._port = port
+        self._units = units
+        self._place = place
+        self._clients: set[asyncio.StreamReader] = set()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._stack = ExitStack()
 
     @property
     def url(self) -> str:
-        return f"tcp://{self._host}:{self._port}"
+        return str(self._place)
 
     async def __aenter__(self) -> Self:
-        addresses = self._device.addresses
-        block = SimData(addresses.start, values=[0] * len(addresses), datatype=DataType.REGISTERS)
-        self._server = ModbusTcpServer(
-            SimDevice(UNIT, simdata=[block], action=self._answer),
-            address=(self._host, self._port),
-            trace_pdu=self._count,
-        )
-        if not await self._server.listen():
-            raise InputError(
-                f"the {self._name} cannot listen on {self._host}:{self._port}: {self._obstacle()}"
-            )
-        self._port = self._server.transport.sockets[0].getsockname()[1]  # type: ignore[attr-defined]
+        place = self._place
+        try:
+            if isinstance(place, Line):
+                self._place, reader, send = open_line(place, self._stack)
+                self._tasks.add(asyncio.create_task(self._serve_line(reader, send)))
+            else:
+                server = await asyncio.start_server(
+                    self._accept, place.host.strip("[]"), place.port
+                )
+                self._stack.callback(server.close)
+                self._place = place._replace(port=server.sockets[0].getsockname()[1])
+        except OSError as error:
+            self._stack.close()
+            where = place.path if isinstance(place, Line) else f"{place.host}:{place.port}"
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+            raise InputError(f"the {self._name} cannot listen on {where}: {cause}") from error
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._server.shutdown()  # type: ignore[no-untyped-call]
+        self._stack.close()
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    def _obstacle(self) -> str:
-        """pymodbus keeps the cause of a failed bind to itself, so bind again to learn it."""
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        task = asyncio.create_task(self._serve_client(reader, writer.write))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        task.add_done_callback(lambda _: writer.close())
+
+    async def _serve_client(self, reader: asyncio.StreamReader, send: Send) -> None:
+        if self._is_full():
+            await asyncio.sleep(_HANDOVER_S)
+        if self._is_full():
+            self.turned_away_count += 1
+            return
+        self.connection_count += 1
+        self._clients.add(reader)
+        rtu = isinstance(self._place, Socket) and self._place.rtu
+        models = [unit.model for unit in self._units.values() if unit.model]
+        idle_s = min((each.idle_limit_s for each in models if each.idle_limit_s), default=None)
         try:
-            socket.create_server((self._host, self._port)).close()
-        except OSError as error:
-            return os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
-        return "the port was busy"
+            with suppress(asyncio.IncompleteReadError, OSError):
+                while True:
+                    async with asyncio.timeout(idle_s):
+                        await (self._exchange_rtu if rtu else self._exchange_tcp)(reader, send)
+        finally:
+            self._clients.discard(reader)
 
-    def _count(self, sending: bool, pdu: ModbusPDU) -> ModbusPDU:
-        if not sending:
-            self.request_count += 1
-        return pdu
+    async def _serve_line(self, reader: asyncio.StreamReader, send: Send) -> None:
+        with suppress(asyncio.IncompleteReadError):
+            while True:
+                await self._exchange_rtu(reader, send)
+        log.error("the serial port is gone", url=self.url)
 
-    async def _answer(
-        self,
-        function: int,
-        first_address: int,
-        address: int,
-        count: int,
-        registers: list[int],
-        written: list[int] | list[bool] | None,
-    ) -> ExcCodes | None:
-        try:
-            if table := _TABLE_BY_READ_FUNCTION.get(function):
-                offset = address - first_address
-                registers[offset : offset + count] = self._device.read(table, address, count)
-            elif function not in _WRITE_FUNCTIONS:
-                return ExcCodes.ILLEGAL_FUNCTION
-            # Function 6 calls again with nothing written, to echo what it has just stored.
-            elif written is not None:
-                self._device.write(address, cast(list[int], written))
-        except RefusedError as error:
-            return ExcCodes(error.refusal)
-        return None
+    def _is_full(self) -> bool:
+        clients = sum(not reader.at_eof() for reader in self._clients)
+        limits = (
+            1 if unit.faults.one_client else unit.model and unit.model.most_clients
+            for unit in self._units.values()
+        )
+        return any(limit and clients >= limit for limit in limits)
+
+    async def _exchange_tcp(self, reader: asyncio.StreamReader, send: Send) -> None:
+        transaction, protocol, length, unit = struct.unpack(">HHHB", await reader.readexactly(7))
+        if protocol or not 2 <= length <= _MOST_TCP_LENGTH:
+            raise ConnectionAbortedError("not Modbus TCP")
+        request = await reader.readexactly(length - 1)
+        reply = await self._answer(unit, request)
+        if unit not in self._units:
+            reply = refusal(request[0], Refusal.NO_SUCH_UNIT)
+        if reply:
+            send(struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit) + reply)
+
+    async def _exchange_rtu(self, reader: asyncio.StreamReader, send: Send) -> None:
+        """Noise, and other units' replies on a shared bus, are skipped a byte at a time."""
+        frame = await reader.readexactly(1)
+        while True:
+            # Functions 15 and 16 give their size. Every other request that we know has 8 bytes.
+            size = 9 + frame[6] if len(frame) > 6 and frame[1] in (15, 16) else 8
+            if len(frame) < size:
+                try:
+                    async with asyncio.timeout(_FRAME_GAP_S):
+                        frame += await reader.readexactly(1)
+                except TimeoutError:
+                    if len(frame) <= 8:
+                        return
+                    frame = frame[1:]
+            elif _with_crc(frame[: size - 2]) == frame[:size]:
+                break
+            else:
+                frame = frame[1:]
+        if reply := await self._answer(frame[0], frame[1 : size - 2]):
+            send(_with_crc(frame[:1] + reply))
+
+    async def _answer(self, unit_id: int, request: bytes) -> bytes | None:
+        self.request_count += 1
+        if not (unit := self._units.get(unit_id)):
+            return None
+        reply = unit.answer(request)
+        if reply and unit.faults.late_s:
+            await asyncio.sleep(unit.faults.late_s)
+        return reply
+
+
+class DeviceServer(EndpointServer):
+    """One device as unit 1 on Modbus TCP."""
+
+    def __init__(self, name: str, device: Device, host: str, port: int) -> None:
+        self.unit = Unit(device)
+        super().__init__(name, {UNIT: self.unit}, Socket(host, port))
+
+
+def _with_crc(frame: bytes) -> bytes:
+    return frame + FramerRTU.compute_CRC(frame).to_bytes(2)

@@ -1,12 +1,21 @@
 """A house that catches up with its clock whenever it is read or commanded."""
 
-from collections import defaultdict, deque
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
+from itertools import count
 
 from gridpact.clock import Clock
 from gridpact.units import energy_wh
-from simulators.physics.specs import Draw, HouseSpec
+from simulators.physics.array import Array
+from simulators.physics.battery import Battery
+from simulators.physics.car import Car
+from simulators.physics.relay import PlainLoad, Relay
+from simulators.physics.specs import VOLTAGE_V, Curve, Draw, HouseSpec, Series
 from simulators.physics.tank import Tank
 
 _MINUTE_S = 60
@@ -23,96 +32,234 @@ class Totals:
     export_wh: float
     drawn_wh: float
     lost_wh: float
+    car_wh: float = 0.0
+    plain_wh: float = 0.0
+    charged_wh: float = 0.0
+    discharged_wh: float = 0.0
+    curtailed_wh: float = 0.0
 
 
 @dataclass(frozen=True)
 class Powers:
+    """`load_w` includes what was added from outside. The battery's charging is positive."""
+
     load_w: float
     pv_w: float
     heater_w: float
+    car_w: float = 0.0
+    plain_w: float = 0.0
+    battery_w: float = 0.0
 
     @property
     def grid_w(self) -> float:
         """Import is positive."""
-        return self.load_w + self.heater_w - self.pv_w
+        return self.load_w + self.heater_w + self.car_w + self.plain_w + self.battery_w - self.pv_w
 
 
 class House:
+    """Its parts are given as they are now. Ask again each time: they do not follow the clock."""
+
     def __init__(self, spec: HouseSpec, clock: Clock) -> None:
         self.spec = spec
         self._clock = clock
         self._time = clock.now()
-        self._tank = Tank(spec.tank) if spec.tank else None
-        self._load_wh = self._pv_wh = self._heater_wh = self._import_wh = self._export_wh = 0.0
+        self._relays: defaultdict[int, Relay] = defaultdict(Relay)
+        self._tanks = [
+            Tank(each, self._relays[each.relay] if each.relay else None) for each in spec.all_tanks
+        ]
+        self._arrays = [Array(each.peak_w) for each in spec.all_arrays]
+        self._cars = [Car(each) for each in spec.cars]
+        self._plain = [
+            PlainLoad(each.power_w, self._relays[each.relay]) for each in spec.plain_loads
+        ]
+        self._battery = Battery(spec.battery) if spec.battery else None
+        self._timed_parts: list[Tank | Array | Car | Battery] = [
+            *self._tanks,
+            *self._arrays,
+            *self._cars,
+            *([self._battery] if self._battery else []),
+        ]
+        self._curves = [spec.load_w, *(each.power_w for each in spec.all_arrays)]
+        self._added_w: dict[str, float] = {}
+        self._load_wh = self._import_wh = self._export_wh = 0.0
 
-        self._draws_by_minute: defaultdict[int, list[Draw]] = defaultdict(list)
-        for draw in sorted(spec.tank.draws if spec.tank else (), key=lambda d: d.second_of_day):
-            self._draws_by_minute[int(draw.second_of_day // _MINUTE_S)].append(draw)
-        self._enter_minute()
-        while self._coming_draws and self._coming_draws[0][0] <= self._time:
-            self._coming_draws.popleft()
+        self._events: list[tuple[float, int, Callable[[], None]]] = []
+        self._event_order = count()
+        self._draws_by_minute: defaultdict[int, list[tuple[Tank, Draw]]] = defaultdict(list)
+        self._plan_draws_and_visits()
+        self._enter_stretch(first=True)
 
     @property
     def tank(self) -> Tank:
-        """The tank as it is now. Ask for it again each time: it does not follow the clock."""
-        if self._tank is None:
+        if not self._tanks:
             raise LookupError("this house has no tank")
-        self._catch_up()
-        return self._tank
+        return self.tanks[0]
 
     @property
     def tank_c(self) -> float | None:
-        return self.tank.temperature_c if self._tank else None
+        return self.tank.temperature_c if self._tanks else None
+
+    @property
+    def tanks(self) -> Sequence[Tank]:
+        self.powers()
+        return self._tanks
+
+    @property
+    def arrays(self) -> Sequence[Array]:
+        self.powers()
+        return self._arrays
+
+    @property
+    def cars(self) -> Sequence[Car]:
+        self.powers()
+        return self._cars
+
+    @property
+    def plain_loads(self) -> Sequence[PlainLoad]:
+        self.powers()
+        return self._plain
+
+    @property
+    def battery(self) -> Battery | None:
+        self.powers()
+        return self._battery
+
+    def relay(self, number: int) -> Relay:
+        """Relays count from 1, as printed on the board."""
+        self._catch_up()
+        return self._relays[number]
+
+    def now(self) -> float:
+        return self._clock.now()
+
+    def add_power(self, name: str, power_w: float) -> None:
+        """Counts something outside the simulation, such as a real device, until the next call."""
+        self._catch_up()
+        self._added_w[name] = power_w
 
     def powers(self) -> Powers:
         self._catch_up()
-        return Powers(self._load_w, self._pv_w, self._tank.heater_w if self._tank else 0.0)
+        return self._balance()
+
+    def phases_w(self) -> list[float]:
+        """Cars draw on their own phases, from L1 on. The rest is spread evenly."""
+        powers = self.powers()
+        even_w = (powers.grid_w - powers.car_w) / 3
+        return [
+            even_w + sum(car.currents_a[phase] for car in self._cars) * VOLTAGE_V
+            for phase in range(3)
+        ]
 
     def totals(self) -> Totals:
         self._catch_up()
         return Totals(
             load_wh=self._load_wh,
-            pv_wh=self._pv_wh,
-            heater_wh=self._heater_wh,
+            pv_wh=sum(array.made_wh for array in self._arrays),
+            heater_wh=sum(tank.heated_wh for tank in self._tanks),
             import_wh=self._import_wh,
             export_wh=self._export_wh,
-            drawn_wh=self._tank.drawn_wh if self._tank else 0.0,
-            lost_wh=self._tank.lost_wh if self._tank else 0.0,
+            drawn_wh=sum(tank.drawn_wh for tank in self._tanks),
+            lost_wh=sum(tank.lost_wh for tank in self._tanks),
+            car_wh=sum(car.delivered_wh for car in self._cars),
+            plain_wh=sum(load.used_wh for load in self._plain),
+            charged_wh=self._battery.charged_wh if self._battery else 0.0,
+            discharged_wh=self._battery.discharged_wh if self._battery else 0.0,
+            curtailed_wh=sum(array.curtailed_wh for array in self._arrays),
         )
 
+    def _plan_draws_and_visits(self) -> None:
+        for tank, tank_spec in zip(self._tanks, self.spec.all_tanks, strict=True):
+            for draw in tank_spec.draws:
+                self._draws_by_minute[int(draw.second_of_day // _MINUTE_S)].append((tank, draw))
+            for dated in tank_spec.dated_draws:
+                if dated.moment > self._time:
+                    self._plan(dated.moment, partial(tank.draw, dated.energy_wh))
+        for car in self._cars:
+            for visit in car.spec.visits:
+                if visit.leaves > self._time:
+                    self._plan(visit.arrives, partial(car.plug, visit.energy_wh))
+                    self._plan(visit.leaves, car.unplug)
+
+    def _plan(self, moment: float, event: Callable[[], None]) -> None:
+        heapq.heappush(self._events, (moment, next(self._event_order), event))
+
     def _catch_up(self) -> None:
-        now = self._clock.now()
-        while self._time < now:
-            next_event = self._coming_draws[0][0] if self._coming_draws else self._minute_end
-            until = min(now, next_event)
+        now, events = self._clock.now(), self._events
+        while True:
+            while events and events[0][0] <= self._time:
+                heapq.heappop(events)[2]()
+            if self._time >= now:
+                return
+            until = min(now, self._stretch_end, events[0][0] if events else math.inf)
             self._run(until - self._time)
             self._time = until
-            if until >= self._minute_end:
-                self._enter_minute()
-            while self._tank and self._coming_draws and self._coming_draws[0][0] <= until:
-                self._tank.draw(self._coming_draws.popleft()[1])
+            if until >= self._stretch_end:
+                self._enter_stretch()
 
-    def _enter_minute(self) -> None:
+    def _enter_stretch(self, *, first: bool = False) -> None:
+        """Takes up the load and the sun, which then hold until `_stretch_end`."""
         start = self._time // _MINUTE_S * _MINUTE_S
         local = datetime.fromtimestamp(start, self.spec.zone)
         minute = local.hour * 60 + local.minute
-        self._minute_end = start + _MINUTE_S
-        self._load_w = self.spec.load_w[minute]
-        self._pv_w = self.spec.pv_w[minute] if self.spec.pv_w else 0.0
-        self._coming_draws = deque(
-            (start + draw.second_of_day % _MINUTE_S, draw.energy_wh)
-            for draw in self._draws_by_minute.get(minute, ())
+
+        def at(curve: Curve) -> tuple[float, float]:
+            if isinstance(curve, Series):
+                return curve.at(self._time)
+            return curve[minute], start + _MINUTE_S
+
+        (self._load_w, *sun_w), ends = zip(*map(at, self._curves), strict=True)
+        for array, power_w in zip(self._arrays, sun_w, strict=True):
+            array.sun_w = power_w
+        self._stretch_end: float = min(
+            *ends, start + _MINUTE_S if self._draws_by_minute else math.inf
         )
+        if first or self._time == start:
+            for tank, draw in self._draws_by_minute.get(minute, ()):
+                moment = start + draw.second_of_day % _MINUTE_S
+                if moment > self._time or not first:
+                    self._plan(moment, partial(tank.draw, draw.energy_wh))
+
+    def _balance(self) -> Powers:
+        """Sets the inverters and the battery, which follow the rest of the house."""
+        load_w = self._load_w + sum(self._added_w.values())
+        heater_w = sum(tank.heater_w for tank in self._tanks)
+        car_w = sum(car.power_w for car in self._cars)
+        plain_w = sum(load.power_w for load in self._plain)
+        surplus_w = -load_w - heater_w - car_w - plain_w
+        for array in self._arrays:
+            array.power_w = min(array.available_w, array.limit_w.value)
+            surplus_w += array.power_w
+        battery_w = 0.0
+        if self._battery:
+            self._battery.balance(surplus_w)
+            battery_w = self._battery.power_w
+        export_w = surplus_w - battery_w
+        for array in self._arrays:
+            if export_w > array.export_limit_w:
+                cut_w = min(export_w - array.export_limit_w, array.power_w)
+                array.power_w -= cut_w
+                export_w -= cut_w
+        pv_w = sum(array.power_w for array in self._arrays)
+        return Powers(load_w, pv_w, heater_w, car_w, plain_w, battery_w)
 
     def _run(self, duration_s: float) -> None:
-        """Counts a stretch in which only the heater's power can change."""
-        self._load_wh += energy_wh(self._load_w, duration_s)
-        self._pv_wh += energy_wh(self._pv_w, duration_s)
+        """Counts a stretch of steady load and sun, in spans in which no power changes."""
         while duration_s > 0:
-            heater_w = self._tank.heater_w if self._tank else 0.0
-            span_s = self._tank.run(duration_s) if self._tank else duration_s
-            grid_wh = energy_wh(self._load_w + heater_w - self._pv_w, span_s)
-            self._heater_wh += energy_wh(heater_w, span_s)
+            powers, span_s = self._balance(), duration_s
+            for part in self._timed_parts:
+                span_s = min(span_s, part.steady_s())
+            for relay in self._relays.values():
+                span_s = min(span_s, relay.coil.left_s)
+
+            grid_wh = energy_wh(powers.grid_w, span_s)
+            self._load_wh += energy_wh(powers.load_w, span_s)
             self._import_wh += max(0.0, grid_wh)
             self._export_wh += max(0.0, -grid_wh)
+            for part in self._timed_parts:
+                part.run(span_s)
+            for load in self._plain:
+                load.run(span_s)
+            # Last, because the loads on them ran with the relays as they were.
+            for relay in self._relays.values():
+                relay.coil.run(span_s)
             duration_s -= span_s

@@ -1,12 +1,42 @@
-"""What a simulated house is made of."""
+"""What a simulated house is made of. Moments are seconds since 1970 in UTC."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from gridpact.units import DAY_S
 
 MINUTES_PER_DAY = 1440
+VOLTAGE_V = 230.0
 _UTC = ZoneInfo("UTC")
+
+
+@dataclass(frozen=True)
+class Series:
+    """Power in even steps from a moment on. The first and last values hold outside it."""
+
+    start: float
+    step_s: float
+    values: Sequence[float]
+
+    def __post_init__(self) -> None:
+        if self.step_s <= 0 or not len(self.values):
+            raise ValueError("a series needs a step above 0 s and at least one value")
+
+    def at(self, moment: float) -> tuple[float, float]:
+        """The value, and the moment until which it holds."""
+        index = max(int((moment - self.start) // self.step_s), 0)
+        if self.start + (index + 1) * self.step_s <= moment:  # rounding fell short of the step
+            index += 1
+        if index >= len(self.values) - 1:
+            return self.values[-1], math.inf
+        return self.values[index], self.start + (index + 1) * self.step_s
+
+
+# A tuple holds each minute from local midnight, and repeats daily.
+Curve = tuple[float, ...] | Series
 
 
 @dataclass(frozen=True)
@@ -22,7 +52,20 @@ class Draw:
 
 
 @dataclass(frozen=True)
+class DatedDraw:
+    """Hot water taken once."""
+
+    moment: float
+    energy_wh: float
+
+
+@dataclass(frozen=True)
 class TankSpec:
+    """The element modulates, unless it hangs on the relay numbered `relay`.
+
+    Below `backup_c` the tank heats by itself, whatever it is told.
+    """
+
     volume_l: float = 200
     heater_w: float = 1000
     start_c: float = 55
@@ -32,18 +75,82 @@ class TankSpec:
     room_c: float = 20
     draws: tuple[Draw, ...] = ()
     timeout_s: float = 600
+    dated_draws: tuple[DatedDraw, ...] = ()
+    relay: int | None = None
+    backup_c: float | None = None
+
+
+@dataclass(frozen=True)
+class ArraySpec:
+    """`power_w` is what the sun offers. A limit in percent counts from `peak_w`."""
+
+    power_w: Curve
+    peak_w: float
+
+
+@dataclass(frozen=True)
+class Visit:
+    """A car's stay at its charger, and the energy that it can take."""
+
+    arrives: float
+    leaves: float
+    energy_wh: float
+
+
+@dataclass(frozen=True)
+class CarSpec:
+    phases: int = 3
+    most_a: float = 16
+    visits: tuple[Visit, ...] = ()
+
+    def __post_init__(self) -> None:
+        moments = [moment for visit in self.visits for moment in (visit.arrives, visit.leaves)]
+        if any(later < earlier for earlier, later in pairwise(moments)):
+            raise ValueError("a car's visits must be in order, and must not overlap")
+
+
+@dataclass(frozen=True)
+class BatterySpec:
+    capacity_wh: float = 10_000
+    power_w: float = 5000
+    efficiency: float = 0.95  # each way
+    start_pct: float = 50
+    least_pct: float = 10
+
+
+@dataclass(frozen=True)
+class PlainLoadSpec:
+    power_w: float
+    relay: int
 
 
 @dataclass(frozen=True)
 class HouseSpec:
-    """`load_w` and `pv_w` hold each minute from local midnight, and repeat daily."""
+    """`pv_w` and `tank` are the first array and the first tank, for a house that has them."""
 
-    load_w: tuple[float, ...]
-    pv_w: tuple[float, ...] | None = None
+    load_w: Curve
+    pv_w: Curve | None = None
     tank: TankSpec | None = None
     zone: ZoneInfo = _UTC
+    arrays: tuple[ArraySpec, ...] = ()
+    tanks: tuple[TankSpec, ...] = ()
+    cars: tuple[CarSpec, ...] = ()
+    battery: BatterySpec | None = None
+    plain_loads: tuple[PlainLoadSpec, ...] = ()
 
     def __post_init__(self) -> None:
-        for name, values in (("load_w", self.load_w), ("pv_w", self.pv_w)):
-            if values is not None and len(values) != MINUTES_PER_DAY:
+        arrays = (("an array", array.power_w) for array in self.arrays)
+        for name, values in (("load_w", self.load_w), ("pv_w", self.pv_w), *arrays):
+            if isinstance(values, tuple) and len(values) != MINUTES_PER_DAY:
                 raise ValueError(f"{name} needs {MINUTES_PER_DAY} values, but has {len(values)}")
+
+    @property
+    def all_arrays(self) -> tuple[ArraySpec, ...]:
+        if self.pv_w is None:
+            return self.arrays
+        peak_w = max(self.pv_w.values if isinstance(self.pv_w, Series) else self.pv_w)
+        return (ArraySpec(self.pv_w, peak_w), *self.arrays)
+
+    @property
+    def all_tanks(self) -> tuple[TankSpec, ...]:
+        return (self.tank, *self.tanks) if self.tank else self.tanks

@@ -1,23 +1,29 @@
-"""A fully mixed hot-water tank with a modulating heater, solved in closed form."""
+"""A fully mixed hot-water tank with a modulating or switched element, solved in closed form."""
 
 import math
 
 from gridpact.units import HOUR_S, energy_wh
+from simulators.physics.relay import Relay
 from simulators.physics.specs import TankSpec
 
 WATER_J_PER_L_K = 4186
 # How far the water cools before the thermostat closes again. Our choice, not a vendor's figure.
 HYSTERESIS_K = 1.0
+# How far past its set point the backup thermostat heats. Our choice too.
+BACKUP_RISE_K = 3.0
 
 
 class Tank:
-    def __init__(self, spec: TankSpec) -> None:
+    def __init__(self, spec: TankSpec, relay: Relay | None = None) -> None:
         self.temperature_c = spec.start_c
         self.thermostat_c = spec.thermostat_c
         self.timeout_s = spec.timeout_s
         self.drawn_wh = 0.0
         self.lost_wh = 0.0
+        self.heated_wh = 0.0
+        self.on_backup = False
         self._spec = spec
+        self._relay = relay
         self._capacity_j_per_k = spec.volume_l * WATER_J_PER_L_K
         self._setpoint_w = 0.0
         self._setpoint_age_s = 0.0
@@ -26,7 +32,11 @@ class Tank:
 
     @property
     def heater_w(self) -> float:
-        return 0.0 if self._cut_out else self._setpoint_w
+        if self._cut_out:
+            return 0.0
+        if self.on_backup or (self._relay and self._relay.closed):
+            return self._spec.heater_w
+        return self._setpoint_w
 
     def command(self, setpoint_w: float) -> None:
         self._setpoint_w = max(0.0, min(setpoint_w, self._spec.heater_w))
@@ -49,15 +59,16 @@ class Tank:
         self.drawn_wh += taken_wh
         self._trip_thermostat()
 
-    def run(self, most_s: float) -> float:
-        """Runs for `most_s`, or until the heater's power may change. Returns the time taken."""
-        switch_c = self.thermostat_c - HYSTERESIS_K if self._cut_out else self.thermostat_c
-        to_switch_s = self._time_to_reach_s(switch_c)
-        to_timeout_s = self.timeout_s - self._setpoint_age_s if self._setpoint_w else math.inf
-        span_s = min(most_s, to_switch_s, to_timeout_s)
+    def steady_s(self) -> float:
+        """How long the heater's power stays as it is, if nothing outside the tank changes."""
+        return min(self._next_switch()[0], self._to_timeout_s())
 
-        rise_k = self._rise_k(span_s)
-        self.lost_wh += energy_wh(self.heater_w, span_s) - rise_k * self._capacity_j_per_k / HOUR_S
+    def run(self, span_s: float) -> None:
+        """Runs for no longer than `steady_s`."""
+        (to_switch_s, switch_c), to_timeout_s = self._next_switch(), self._to_timeout_s()
+        rise_k, heated_wh = self._rise_k(span_s), energy_wh(self.heater_w, span_s)
+        self.heated_wh += heated_wh
+        self.lost_wh += heated_wh - rise_k * self._capacity_j_per_k / HOUR_S
         # Landing on an event exactly keeps rounding from leaving a sliver before it.
         self.temperature_c = switch_c if span_s == to_switch_s else self.temperature_c + rise_k
         self._setpoint_age_s = (
@@ -65,13 +76,29 @@ class Tank:
         )
         self._trip_thermostat()
         self._expire_setpoint()
-        return span_s
+
+    def _to_timeout_s(self) -> float:
+        return self.timeout_s - self._setpoint_age_s if self._setpoint_w else math.inf
+
+    def _next_switch(self) -> tuple[float, float]:
+        """When either thermostat switches next, and at what temperature."""
+        switch_c = self.thermostat_c - HYSTERESIS_K if self._cut_out else self.thermostat_c
+        switch = self._time_to_reach_s(switch_c), switch_c
+        if self._spec.backup_c is None:
+            return switch
+        backup_c = self._spec.backup_c + BACKUP_RISE_K * self.on_backup
+        return min(switch, (self._time_to_reach_s(backup_c), backup_c))
 
     def _trip_thermostat(self) -> None:
         if self.temperature_c >= self.thermostat_c:
             self._cut_out = True
         elif self.temperature_c <= self.thermostat_c - HYSTERESIS_K:
             self._cut_out = False
+        if (backup_c := self._spec.backup_c) is not None:
+            if self.temperature_c <= backup_c:
+                self.on_backup = True
+            elif self.temperature_c >= backup_c + BACKUP_RISE_K:
+                self.on_backup = False
 
     def _expire_setpoint(self) -> None:
         if self._setpoint_age_s >= self.timeout_s:

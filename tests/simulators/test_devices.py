@@ -73,7 +73,8 @@ async def test_the_sunspec_chain_can_be_walked(served):
     assert words[:4] == [0x5375, 0x6E53, 1, 66]
     assert words[4:9] == [0x6772, 0x6964, 0x7061, 0x6374, 0]  # "gridpact"
     assert words[70:72] == [101, 50]
-    assert words[122:] == [0xFFFF, 0]
+    assert words[122:] == [123, 24]
+    assert await read(served.inverter_url, 3, 40148, 2) == [0xFFFF, 0]
 
 
 async def test_the_inverter_sleeps_on_sentinels_and_rescales_with_its_power(served, clock):
@@ -124,7 +125,7 @@ async def test_settings_take_effect_and_only_they_wear_the_flash(served, clock):
         ("meter", 6, 52, 1, 2),
         ("meter", 1, 0, 8, 1),
         ("inverter", 3, 0, 2, 2),
-        ("inverter", 3, 40123, 2, 2),
+        ("inverter", 3, 40149, 2, 2),
         ("inverter", 4, 40000, 2, 1),
         ("inverter", 6, 40084, 0, 2),
         ("heater", 4, 1000, 1, 1),

@@ -1,0 +1,128 @@
+"""Serves any mix of simulated devices over one house."""
+
+from collections import defaultdict
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass, field
+
+from gridpact.settings.fields import check_distinct, suggestion
+from simulators.devices.device import Faults
+from simulators.devices.mapped import MappedDevice
+from simulators.devices.models import count_parts, find_model
+from simulators.devices.places import FREE_PORT, Place, claim, parse_place
+from simulators.devices.server import EndpointServer
+from simulators.devices.unit import Unit, Write
+from simulators.physics import House, HouseSpec
+
+
+@dataclass(frozen=True)
+class DeviceSpec:
+    """`shares` names an earlier device whose endpoint this one is on, in place of a `url`.
+
+    `index` picks the house's array, tank or car, from 0. `unit` defaults to the model's own.
+    """
+
+    name: str
+    model: str
+    url: str = FREE_PORT
+    unit: int | None = None
+    shares: str | None = None
+    index: int = 0
+    options: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def unit_id(self) -> int:
+        return find_model(self.model).unit if self.unit is None else self.unit
+
+
+@dataclass(frozen=True)
+class Served:
+    spec: DeviceSpec
+    device: MappedDevice
+    seen: Unit
+    server: EndpointServer
+
+    @property
+    def url(self) -> str:
+        return self.server.url
+
+    @property
+    def unit(self) -> int:
+        return self.spec.unit_id
+
+    @property
+    def faults(self) -> Faults:
+        return self.device.faults
+
+    @property
+    def writes(self) -> Sequence[Write]:
+        return list(self.seen.writes)
+
+    @property
+    def settings(self) -> dict[str, str | int]:
+        """What a gateway's settings say to reach it."""
+        return {"url": self.url, "profile": self.spec.model, "unit": self.unit}
+
+
+Bench = Mapping[str, Served]
+
+
+@asynccontextmanager
+async def serve_bench(house: House, specs: Sequence[DeviceSpec]) -> AsyncIterator[Bench]:
+    """Gives each device by its name."""
+    served: dict[str, Served] = {}
+    async with AsyncExitStack() as stack:
+        for place, members in lay_out(house.spec, specs):
+            units: dict[int, Unit] = {}
+            server = EndpointServer(members[0].name, units, place)
+            for spec in members:
+                model = find_model(spec.model)
+                device = model.build(house, spec.index, **spec.options)
+                units[spec.unit_id] = Unit(device, house.now)
+                served[spec.name] = Served(spec, device, units[spec.unit_id], server)
+                if model.second:
+                    second = model.second[1](house, spec.index, **spec.options)
+                    second.join(device)
+                    units.setdefault(model.second[0], Unit(second, house.now))
+            await stack.enter_async_context(server)
+        yield {spec.name: served[spec.name] for spec in specs}
+
+
+def lay_out(house: HouseSpec, specs: Sequence[DeviceSpec]) -> list[tuple[Place, list[DeviceSpec]]]:
+    """Each endpoint with its devices. Raises ValueError for a mix that cannot be served."""
+    check_distinct(spec.name for spec in specs)
+    keys: dict[str, object] = {}
+    places: dict[object, Place] = {}
+    members: defaultdict[object, list[DeviceSpec]] = defaultdict(list)
+    for spec in specs:
+        _check_fits(spec, house)
+        if spec.shares is None:
+            place = parse_place(spec.url)
+            key: object = claim(place) or spec.name
+            if places.setdefault(key, place) != place:
+                first = members[key][0].name
+                raise ValueError(f"{first} and {spec.name} are on one port, but their urls differ")
+        elif (key := keys.get(spec.shares)) is None:
+            raise ValueError(
+                f'{spec.name} shares the endpoint of "{spec.shares}", which is not a device'
+                f" before it{suggestion(spec.shares, keys)}"
+            )
+        for other in members[key]:
+            if other.unit_id == spec.unit_id:
+                raise ValueError(
+                    f"{other.name} and {spec.name} are both unit {spec.unit_id} on one endpoint;"
+                    " each needs its own unit or port"
+                )
+        keys[spec.name] = key
+        members[key].append(spec)
+    return [(place, members[key]) for key, place in places.items()]
+
+
+def _check_fits(spec: DeviceSpec, house: HouseSpec) -> None:
+    model = find_model(spec.model)
+    if model.part and spec.index >= (count := count_parts(house, model.part)):
+        raise ValueError(
+            f"{spec.name} needs {model.part} {spec.index + 1}, but the house has {count}"
+        )
+    if unknown := spec.options.keys() - model.options:
+        raise ValueError(f"{spec.name}: {spec.model} has no {', '.join(sorted(unknown))}")

@@ -1,0 +1,152 @@
+"""What the simulated models share: a map of typed points, counters and faults."""
+
+import math
+import struct
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from simulators.devices.device import Faults, Refusal, RefusedError, Table
+from simulators.physics import House
+
+# A `struct` format and a value. None is the model's marker for "no value".
+Point = tuple[str, float | bytes | None]
+Points = dict[int, Point]
+
+# A meter is never new, so a reader that takes a counter for a difference is caught.
+START_IMPORT_WH = 12_500
+START_EXPORT_WH = 3250
+# SunSpec reads a counter at 0 as not implemented.
+START_PV_WH = 250_000
+START_CHARGER_WH = 51_000
+START_DISCHARGE_WH = 40_000
+FREQUENCY_HZ = 50.0
+
+BLANKS: Mapping[str, float] = {
+    "h": 0x8000,
+    "H": 0xFFFF,
+    "i": 0x8000_0000,
+    "I": 0xFFFF_FFFF,
+    "Q": 0xFFFF_FFFF_FFFF_FFFF,
+    "f": math.nan,
+    "d": math.nan,
+}
+
+
+def encode(point: Point, blanks: Mapping[str, float] = BLANKS) -> tuple[int, ...]:
+    """High word first. Whole numbers wrap, as a register does."""
+    kind, value = point
+    value = blanks[kind] if value is None else value
+    if isinstance(value, bytes) or kind in "fd":
+        data = struct.pack(f">{kind}", value)
+    else:
+        size = struct.calcsize(f">{kind}")
+        data = (round(value) % 256**size).to_bytes(size)
+    return struct.unpack(f">{len(data) // 2}H", data)
+
+
+def per_phase(
+    first: int, step: int, kind: str, values: Sequence[float], scale: float = 1
+) -> Points:
+    return {first + step * phase: (kind, value / scale) for phase, value in enumerate(values)}
+
+
+def require(allowed: bool) -> None:
+    if not allowed:
+        raise RefusedError(Refusal.ILLEGAL_VALUE)
+
+
+class MappedDevice:
+    """`index` picks the house's tank, array, car or relay board, counting from 0."""
+
+    addresses = range(0x10000)
+    functions: tuple[int, ...] = (3, 6, 16)
+    most_registers = 125
+    most_clients: int | None = None
+    idle_limit_s: float | None = None
+    low_word_first = False
+    blanks = BLANKS
+    # Registers in these blocks that are not simulated read 0. Any others are refused.
+    blocks: ClassVar[Sequence[range]] = ()
+
+    def __init__(self, house: House, index: int = 0) -> None:
+        self.faults = Faults()
+        self.flash_writes = 0
+        self._house = house
+        self._index = index
+        self._reset_at_wh: dict[str, float] = {}
+
+    def receive(self, function: int) -> None:
+        """Comes before every request."""
+        if function not in self.functions:
+            raise RefusedError(Refusal.ILLEGAL_FUNCTION)
+
+    def read(self, table: Table, address: int, count: int) -> Sequence[int]:
+        require(count <= self.most_registers)
+        words: dict[int, int] = {}
+        for first, point in self._points(table).items():
+            if address - 16 < first < address + count:
+                encoded = encode(point, self.blanks)
+                words.update(enumerate(encoded[::-1] if self.low_word_first else encoded, first))
+        wanted = range(address, address + count)
+        if not all(each in words or any(each in b for b in self.blocks) for each in wanted):
+            raise RefusedError(Refusal.ILLEGAL_ADDRESS)
+        return [words.get(each, 0) for each in wanted]
+
+    def write(self, address: int, words: Sequence[int]) -> None:
+        for each, word in enumerate(words, address):
+            self._write_word(each, word)
+
+    def read_coils(self, address: int, count: int) -> Sequence[bool]:
+        raise RefusedError(Refusal.ILLEGAL_FUNCTION)
+
+    def write_coil(self, address: int, value: int) -> None:
+        raise RefusedError(Refusal.ILLEGAL_FUNCTION)
+
+    def reset_counters(self) -> None:
+        """Its energy counters start again from 0, as when a meter is replaced."""
+        self._reset_at_wh.update(self._lifetime_wh())
+
+    def join(self, first: "MappedDevice") -> None:
+        """Becomes another unit of the same box, with its faults and its counters."""
+        self.faults, self._reset_at_wh = first.faults, first._reset_at_wh
+
+    def _points(self, table: Table) -> Points:
+        raise NotImplementedError
+
+    def _write_word(self, address: int, word: int) -> None:
+        raise RefusedError(Refusal.ILLEGAL_ADDRESS)
+
+    def _measured(self, points: Points) -> Points:
+        if not self.faults.sentinels:
+            return points
+        return {address: (kind, None) for address, (kind, _) in points.items()}
+
+    def _grid_w(self) -> float:
+        return self._house.powers().grid_w * (-1 if self.faults.reversed else 1)
+
+    def _phases_w(self) -> list[float]:
+        return [power_w * (-1 if self.faults.reversed else 1) for power_w in self._house.phases_w()]
+
+    def _temperature_c(self, tank: int) -> float:
+        stuck_c = self.faults.stuck_c
+        return self._house.tanks[tank].temperature_c if stuck_c is None else stuck_c
+
+    def _counters_wh(self) -> dict[str, float]:
+        return {
+            name: 0 if self.faults.zero_counters else value_wh - self._reset_at_wh.get(name, 0)
+            for name, value_wh in self._lifetime_wh().items()
+        }
+
+    def _lifetime_wh(self) -> dict[str, float]:
+        totals, arrays, cars = self._house.totals(), self._house.arrays, self._house.cars
+        in_wh, out_wh = totals.import_wh, totals.export_wh
+        if self.faults.reversed:
+            in_wh, out_wh = out_wh, in_wh
+        own = slice(self._index, self._index + 1)
+        return {
+            "import": START_IMPORT_WH + in_wh,
+            "export": START_EXPORT_WH + out_wh,
+            "pv": START_PV_WH + sum(array.made_wh for array in arrays[own]),
+            "charger": START_CHARGER_WH + sum(car.delivered_wh for car in cars[own]),
+            "discharge": START_DISCHARGE_WH + totals.discharged_wh,
+        }
