@@ -48,24 +48,28 @@ class TradeRequest(_message.Message):
     HELLO_FIELD_NUMBER: _builtins.int
     ANSWERS_FIELD_NUMBER: _builtins.int
     RECEIPT_FIELD_NUMBER: _builtins.int
+    READINGS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def hello(self) -> Global___Hello: ...
     @_builtins.property
     def answers(self) -> Global___Answers: ...
     @_builtins.property
     def receipt(self) -> Global___Receipt: ...
+    @_builtins.property
+    def readings(self) -> Global___Readings: ...
     def __init__(
         self,
         *,
         hello: Global___Hello | None = ...,
         answers: Global___Answers | None = ...,
         receipt: Global___Receipt | None = ...,
+        readings: Global___Readings | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "body", b"body", "hello", b"hello", "receipt", b"receipt"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "body", b"body", "hello", b"hello", "readings", b"readings", "receipt", b"receipt"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "body", b"body", "hello", b"hello", "receipt", b"receipt"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "body", b"body", "hello", b"hello", "readings", b"readings", "receipt", b"receipt"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["hello", "answers", "receipt"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["hello", "answers", "receipt", "readings"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -78,24 +82,36 @@ class TradeResponse(_message.Message):
     WELCOME_FIELD_NUMBER: _builtins.int
     QUOTES_FIELD_NUMBER: _builtins.int
     AWARDS_FIELD_NUMBER: _builtins.int
+    READINGS_STORED_FIELD_NUMBER: _builtins.int
+    SETTLEMENTS_FIELD_NUMBER: _builtins.int
+    OUTLOOK_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def welcome(self) -> Global___Welcome: ...
     @_builtins.property
     def quotes(self) -> Global___Quotes: ...
     @_builtins.property
     def awards(self) -> Global___Awards: ...
+    @_builtins.property
+    def readings_stored(self) -> Global___ReadingsStored: ...
+    @_builtins.property
+    def settlements(self) -> Global___Settlements: ...
+    @_builtins.property
+    def outlook(self) -> Global___Outlook: ...
     def __init__(
         self,
         *,
         welcome: Global___Welcome | None = ...,
         quotes: Global___Quotes | None = ...,
         awards: Global___Awards | None = ...,
+        readings_stored: Global___ReadingsStored | None = ...,
+        settlements: Global___Settlements | None = ...,
+        outlook: Global___Outlook | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["awards", b"awards", "body", b"body", "quotes", b"quotes", "welcome", b"welcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["awards", b"awards", "body", b"body", "outlook", b"outlook", "quotes", b"quotes", "readings_stored", b"readings_stored", "settlements", b"settlements", "welcome", b"welcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["awards", b"awards", "body", b"body", "quotes", b"quotes", "welcome", b"welcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["awards", b"awards", "body", b"body", "outlook", b"outlook", "quotes", b"quotes", "readings_stored", b"readings_stored", "settlements", b"settlements", "welcome", b"welcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["welcome", "quotes", "awards"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["welcome", "quotes", "awards", "readings_stored", "settlements", "outlook"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -108,21 +124,29 @@ class Hello(_message.Message):
     HOME_FIELD_NUMBER: _builtins.int
     LEDGER_ID_FIELD_NUMBER: _builtins.int
     CURSOR_FIELD_NUMBER: _builtins.int
+    SETTLED_CURSOR_FIELD_NUMBER: _builtins.int
+    VERSION_FIELD_NUMBER: _builtins.int
     home: _builtins.str
     ledger_id: _builtins.str
     """The ledger that `cursor` counts in. With any other ledger, the cursor counts as 0."""
     cursor: _builtins.int
     """The sequence of the last award that the gateway has stored."""
+    settled_cursor: _builtins.int
+    """The sequence of the last settlement that it has stored, in the same ledger."""
+    version: _builtins.str
+    """The release of gridpact that the gateway runs."""
     def __init__(
         self,
         *,
         home: _builtins.str = ...,
         ledger_id: _builtins.str = ...,
         cursor: _builtins.int = ...,
+        settled_cursor: _builtins.int = ...,
+        version: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cursor", b"cursor", "home", b"home", "ledger_id", b"ledger_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cursor", b"cursor", "home", b"home", "ledger_id", b"ledger_id", "settled_cursor", b"settled_cursor", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -142,6 +166,7 @@ class Welcome(_message.Message):
     CAP_NANO_PER_WH_FIELD_NUMBER: _builtins.int
     FEE_NANO_PER_WH_FIELD_NUMBER: _builtins.int
     LATEST_SEQUENCE_FIELD_NUMBER: _builtins.int
+    NOW_UNIX_MS_FIELD_NUMBER: _builtins.int
     ledger_id: _builtins.str
     supplier: _builtins.str
     currency: _builtins.str
@@ -157,6 +182,8 @@ class Welcome(_message.Message):
     """The sequence of this home's newest award. A gateway with an empty store has no bids to check
     the awards up to here against, and takes them on the ledger's word.
     """
+    now_unix_ms: _builtins.int
+    """The market's time. A gateway goes by it, because its own clock may be wrong."""
     def __init__(
         self,
         *,
@@ -170,10 +197,11 @@ class Welcome(_message.Message):
         cap_nano_per_wh: _builtins.int = ...,
         fee_nano_per_wh: _builtins.int = ...,
         latest_sequence: _builtins.int = ...,
+        now_unix_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cap_nano_per_wh", b"cap_nano_per_wh", "currency", b"currency", "fee_nano_per_wh", b"fee_nano_per_wh", "floor_nano_per_wh", b"floor_nano_per_wh", "interval_s", b"interval_s", "latest_sequence", b"latest_sequence", "ledger_id", b"ledger_id", "supplier", b"supplier", "tick_nano_per_wh", b"tick_nano_per_wh", "trade_wh", b"trade_wh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cap_nano_per_wh", b"cap_nano_per_wh", "currency", b"currency", "fee_nano_per_wh", b"fee_nano_per_wh", "floor_nano_per_wh", b"floor_nano_per_wh", "interval_s", b"interval_s", "latest_sequence", b"latest_sequence", "ledger_id", b"ledger_id", "now_unix_ms", b"now_unix_ms", "supplier", b"supplier", "tick_nano_per_wh", b"tick_nano_per_wh", "trade_wh", b"trade_wh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -212,7 +240,10 @@ class Quotes(_message.Message):
 
     ROUND_FIELD_NUMBER: _builtins.int
     QUOTES_FIELD_NUMBER: _builtins.int
+    SURVEY_FIELD_NUMBER: _builtins.int
     round: _builtins.int
+    survey: _builtins.bool
+    """Asks for the home's flexible needs along with the answers. There may be no quotes."""
     @_builtins.property
     def quotes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Quote]: ...
     def __init__(
@@ -220,10 +251,11 @@ class Quotes(_message.Message):
         *,
         round: _builtins.int = ...,
         quotes: _abc.Iterable[Global___Quote] | None = ...,
+        survey: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["quotes", b"quotes", "round", b"round"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["quotes", b"quotes", "round", b"round", "survey", b"survey"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -315,24 +347,60 @@ class Answers(_message.Message):
 
     ROUND_FIELD_NUMBER: _builtins.int
     ANSWERS_FIELD_NUMBER: _builtins.int
+    NEEDS_FIELD_NUMBER: _builtins.int
     round: _builtins.int
     @_builtins.property
     def answers(self) -> _containers.RepeatedCompositeFieldContainer[Global___Answer]:
         """One for each quote, in the same order."""
+
+    @_builtins.property
+    def needs(self) -> _containers.RepeatedCompositeFieldContainer[Global___FlexibleNeed]:
+        """Only in reply to a survey, and at most 64."""
 
     def __init__(
         self,
         *,
         round: _builtins.int = ...,
         answers: _abc.Iterable[Global___Answer] | None = ...,
+        needs: _abc.Iterable[Global___FlexibleNeed] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "round", b"round"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "needs", b"needs", "round", b"round"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Answers: _TypeAlias = Answers  # noqa: Y015
+
+@_typing.final
+class FlexibleNeed(_message.Message):
+    """Energy that the home needs, or expects to need, at any time within a window."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OPENS_UNIX_S_FIELD_NUMBER: _builtins.int
+    DEADLINE_UNIX_S_FIELD_NUMBER: _builtins.int
+    ENERGY_WH_FIELD_NUMBER: _builtins.int
+    POWER_W_FIELD_NUMBER: _builtins.int
+    opens_unix_s: _builtins.int
+    deadline_unix_s: _builtins.int
+    energy_wh: _builtins.int
+    power_w: _builtins.int
+    def __init__(
+        self,
+        *,
+        opens_unix_s: _builtins.int = ...,
+        deadline_unix_s: _builtins.int = ...,
+        energy_wh: _builtins.int = ...,
+        power_w: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deadline_unix_s", b"deadline_unix_s", "energy_wh", b"energy_wh", "opens_unix_s", b"opens_unix_s", "power_w", b"power_w"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FlexibleNeed: _TypeAlias = FlexibleNeed  # noqa: Y015
 
 @_typing.final
 class Answer(_message.Message):
@@ -494,3 +562,187 @@ class Receipt(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Receipt: _TypeAlias = Receipt  # noqa: Y015
+
+@_typing.final
+class Outlook(_message.Message):
+    """What the home can expect, sent at each gate before the real-time market. It needs no reply."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NOW_UNIX_MS_FIELD_NUMBER: _builtins.int
+    START_UNIX_S_FIELD_NUMBER: _builtins.int
+    LENGTH_S_FIELD_NUMBER: _builtins.int
+    EXPECTED_NANO_PER_WH_FIELD_NUMBER: _builtins.int
+    SHARE_WH_FIELD_NUMBER: _builtins.int
+    STANDING_SHARE_W_FIELD_NUMBER: _builtins.int
+    now_unix_ms: _builtins.int
+    start_unix_s: _builtins.int
+    """Consecutive intervals from the coming one on, at most 400."""
+    length_s: _builtins.int
+    standing_share_w: _builtins.int
+    """What its flexible loads may draw when it has no contracts. Absent if there is no limit."""
+    @_builtins.property
+    def expected_nano_per_wh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each, the real-time price at which the supplier expects to buy."""
+
+    @_builtins.property
+    def share_wh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each, the home's share of the feeder for its flexible loads. Empty if there is no limit."""
+
+    def __init__(
+        self,
+        *,
+        now_unix_ms: _builtins.int = ...,
+        start_unix_s: _builtins.int = ...,
+        length_s: _builtins.int = ...,
+        expected_nano_per_wh: _abc.Iterable[_builtins.int] | None = ...,
+        share_wh: _abc.Iterable[_builtins.int] | None = ...,
+        standing_share_w: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_standing_share_w", b"_standing_share_w", "standing_share_w", b"standing_share_w"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_standing_share_w", b"_standing_share_w", "expected_nano_per_wh", b"expected_nano_per_wh", "length_s", b"length_s", "now_unix_ms", b"now_unix_ms", "share_wh", b"share_wh", "standing_share_w", b"standing_share_w", "start_unix_s", b"start_unix_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__standing_share_w: _TypeAlias = _typing.Literal["standing_share_w"]  # noqa: Y015
+    _WhichOneofArgType__standing_share_w: _TypeAlias = _typing.Literal["_standing_share_w", b"_standing_share_w"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__standing_share_w) -> _WhichOneofReturnType__standing_share_w | None: ...
+
+Global___Outlook: _TypeAlias = Outlook  # noqa: Y015
+
+@_typing.final
+class Reading(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_UNIX_S_FIELD_NUMBER: _builtins.int
+    LENGTH_S_FIELD_NUMBER: _builtins.int
+    IMPORT_WH_FIELD_NUMBER: _builtins.int
+    EXPORT_WH_FIELD_NUMBER: _builtins.int
+    ESTIMATED_FIELD_NUMBER: _builtins.int
+    start_unix_s: _builtins.int
+    length_s: _builtins.int
+    import_wh: _builtins.int
+    export_wh: _builtins.int
+    estimated: _builtins.bool
+    """The meter was not read throughout, so this interval's part of its count is a guess."""
+    def __init__(
+        self,
+        *,
+        start_unix_s: _builtins.int = ...,
+        length_s: _builtins.int = ...,
+        import_wh: _builtins.int = ...,
+        export_wh: _builtins.int = ...,
+        estimated: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimated", b"estimated", "export_wh", b"export_wh", "import_wh", b"import_wh", "length_s", b"length_s", "start_unix_s", b"start_unix_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Reading: _TypeAlias = Reading  # noqa: Y015
+
+@_typing.final
+class Readings(_message.Message):
+    """At most 500. A reading may be sent again; one that differs from the last is a correction."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BATCH_FIELD_NUMBER: _builtins.int
+    READINGS_FIELD_NUMBER: _builtins.int
+    batch: _builtins.int
+    @_builtins.property
+    def readings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Reading]: ...
+    def __init__(
+        self,
+        *,
+        batch: _builtins.int = ...,
+        readings: _abc.Iterable[Global___Reading] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "readings", b"readings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Readings: _TypeAlias = Readings  # noqa: Y015
+
+@_typing.final
+class ReadingsStored(_message.Message):
+    """The ledger holds that batch. The gateway sends no other until it hears this."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BATCH_FIELD_NUMBER: _builtins.int
+    batch: _builtins.int
+    def __init__(
+        self,
+        *,
+        batch: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReadingsStored: _TypeAlias = ReadingsStored  # noqa: Y015
+
+@_typing.final
+class Settlements(_message.Message):
+    """Sent once the ledger holds them, in order of sequence. They may be sent again."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SETTLEMENTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def settlements(self) -> _containers.RepeatedCompositeFieldContainer[Global___Settlement]: ...
+    def __init__(
+        self,
+        *,
+        settlements: _abc.Iterable[Global___Settlement] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["settlements", b"settlements"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Settlements: _TypeAlias = Settlements  # noqa: Y015
+
+@_typing.final
+class Settlement(_message.Message):
+    """How one interval was settled for this home. A later one for the same interval replaces it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SEQUENCE_FIELD_NUMBER: _builtins.int
+    READING_FIELD_NUMBER: _builtins.int
+    OVER_NANO_PER_WH_FIELD_NUMBER: _builtins.int
+    UNDER_NANO_PER_WH_FIELD_NUMBER: _builtins.int
+    REBATE_NANO_FIELD_NUMBER: _builtins.int
+    sequence: _builtins.int
+    over_nano_per_wh: _builtins.int
+    """The prices of energy drawn beyond the contracts, and of contracted energy that was not drawn."""
+    under_nano_per_wh: _builtins.int
+    rebate_nano: _builtins.int
+    """The home's part of what scarcity earned."""
+    @_builtins.property
+    def reading(self) -> Global___Reading:
+        """The gateway's own, or the coordinator's estimate while it has none."""
+
+    def __init__(
+        self,
+        *,
+        sequence: _builtins.int = ...,
+        reading: Global___Reading | None = ...,
+        over_nano_per_wh: _builtins.int = ...,
+        under_nano_per_wh: _builtins.int = ...,
+        rebate_nano: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["reading", b"reading"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["over_nano_per_wh", b"over_nano_per_wh", "reading", b"reading", "rebate_nano", b"rebate_nano", "sequence", b"sequence", "under_nano_per_wh", b"under_nano_per_wh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Settlement: _TypeAlias = Settlement  # noqa: Y015

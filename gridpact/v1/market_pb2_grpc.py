@@ -46,7 +46,8 @@ class MarketServiceServicer:
 
     def Trade(self, request_iterator, context):
         """The gateway opens one stream and keeps it open. It sends Hello and gets Welcome, then the
-        awards that it missed. After that it answers each Quotes and acknowledges each Awards.
+        awards and settlements that it missed. After that it answers each Quotes, acknowledges each
+        Awards, and sends Readings as intervals end.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

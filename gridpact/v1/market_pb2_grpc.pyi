@@ -38,7 +38,8 @@ class MarketServiceStub:
     def __new__(cls, channel: _aio.Channel) -> MarketServiceAsyncStub: ...
     Trade: _grpc.StreamStreamMultiCallable[_market_pb2.TradeRequest, _market_pb2.TradeResponse]
     """The gateway opens one stream and keeps it open. It sends Hello and gets Welcome, then the
-    awards that it missed. After that it answers each Quotes and acknowledges each Awards.
+    awards and settlements that it missed. After that it answers each Quotes, acknowledges each
+    Awards, and sends Readings as intervals end.
     """
 
 @_typing.type_check_only
@@ -46,7 +47,8 @@ class MarketServiceAsyncStub(MarketServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Trade: _aio.StreamStreamMultiCallable[_market_pb2.TradeRequest, _market_pb2.TradeResponse]  # type: ignore[assignment]
     """The gateway opens one stream and keeps it open. It sends Hello and gets Welcome, then the
-    awards that it missed. After that it answers each Quotes and acknowledges each Awards.
+    awards and settlements that it missed. After that it answers each Quotes, acknowledges each
+    Awards, and sends Readings as intervals end.
     """
 
 class MarketServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -57,7 +59,8 @@ class MarketServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_market_pb2.TradeResponse], _abc.AsyncIterator[_market_pb2.TradeResponse]]:
         """The gateway opens one stream and keeps it open. It sends Hello and gets Welcome, then the
-        awards that it missed. After that it answers each Quotes and acknowledges each Awards.
+        awards and settlements that it missed. After that it answers each Quotes, acknowledges each
+        Awards, and sends Readings as intervals end.
         """
 
 def add_MarketServiceServicer_to_server(servicer: MarketServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -2,9 +2,15 @@
 
 from dataclasses import dataclass
 
+from gridpact.intervals import Interval
 from gridpact.market.choice import Choice, Menu
 from gridpact.market.contracts import Award, MarketId
+from gridpact.market.settlement import Reading, Settlement
 from gridpact.market.terms import Terms
+
+MOST_NEEDS = 64
+MOST_READINGS = 500
+MOST_OUTLOOK_INTERVALS = 400
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,6 +18,8 @@ class Hello:
     home: str
     ledger_id: str
     cursor: int
+    settled_cursor: int = 0
+    version: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +31,7 @@ class Welcome:
     terms: Terms
     fee_ticks: int
     latest_sequence: int
+    now: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,12 +45,22 @@ class Quote:
 class Quotes:
     round: int
     quotes: tuple[Quote, ...]
+    survey: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class FlexibleNeed:
+    opens: int
+    deadline: int
+    energy_wh: int
+    power_w: int
 
 
 @dataclass(frozen=True, slots=True)
 class Answers:
     round: int
     choices: tuple[tuple[Choice, ...], ...]
+    needs: tuple[FlexibleNeed, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,3 +72,32 @@ class Awards:
 class Receipt:
     cursor: int
     disputed: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    now: float
+    first: Interval
+    expected_ticks: tuple[int, ...]
+    share_wh: tuple[int, ...] = ()
+    standing_share_w: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Readings:
+    batch: int
+    readings: tuple[Reading, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class ReadingsStored:
+    batch: int
+
+
+@dataclass(frozen=True, slots=True)
+class Settlements:
+    settlements: tuple[Settlement, ...]
+
+
+FromGateway = Answers | Receipt | Readings
+FromCoordinator = Quotes | Awards | Outlook | ReadingsStored | Settlements

@@ -6,8 +6,9 @@ from gridpact.errors import ProtocolError
 from gridpact.intervals import Interval
 from gridpact.market.choice import Choice, Lot, Menu
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
+from gridpact.market.settlement import Rates, Reading, Settlement
 from gridpact.market.terms import Terms
-from gridpact.wire import codec
+from gridpact.wire import codec, messages
 from gridpact.wire.codec import Request, Response
 from gridpact.wire.messages import Answers, Awards, Hello, Quote, Quotes, Receipt, Welcome
 
@@ -112,3 +113,21 @@ def test_a_welcome_with_unusable_terms_is_refused(field, value, cause):
 
     with pytest.raises(ProtocolError, match=cause):
         codec.decode_welcome(response)
+
+
+def test_readings_settlements_needs_and_outlooks_cross_the_wire_unchanged():
+    wire, hour = codec.Codec(Terms(10, 100, -5000, 20000)), Interval(7200, 3600)
+    reading = Reading(hour, 1234, 5, estimated=True)
+    need = messages.FlexibleNeed(7200, 9000, 5000, 3000)
+    for sent in (messages.Readings(3, (reading,)), messages.Answers(1, (), (need,))):
+        assert wire.decode_request(wire.encode_request(sent)) == sent
+    for sent in (
+        messages.Settlements((Settlement(9, reading, Rates(120_000, -3), 17),)),
+        messages.Outlook(7000.25, hour, (-3, 900), (0, 2500), standing_share_w=0),
+        messages.Outlook(7000.25, hour, (5,)),
+        messages.ReadingsStored(3),
+        messages.Quotes(4, (), survey=True),
+    ):
+        assert wire.decode_response(wire.encode_response(sent)) == sent
+    with pytest.raises(ProtocolError, match="may hold 500 readings"):
+        wire.decode_request(wire.encode_request(messages.Readings(1, (reading,) * 501)))

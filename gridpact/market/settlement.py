@@ -1,0 +1,50 @@
+"""What a home owes for an interval. Both ends work it out here, so they agree to the last unit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from gridpact.intervals import Interval
+from gridpact.market.contracts import Contract, net_purchase_wh
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What a home's meter counted in one interval."""
+
+    interval: Interval
+    import_wh: int
+    export_wh: int
+    estimated: bool = False
+
+    @property
+    def net_wh(self) -> int:
+        return self.import_wh - self.export_wh
+
+
+@dataclass(frozen=True, slots=True)
+class Rates:
+    """What a home pays for energy beyond its contracts, and gets for energy that it left."""
+
+    over_nano_per_wh: int
+    under_nano_per_wh: int
+
+    def imbalance_nano(self, beyond_contract_wh: int) -> int:
+        price = self.over_nano_per_wh if beyond_contract_wh > 0 else self.under_nano_per_wh
+        return beyond_contract_wh * price
+
+
+@dataclass(frozen=True, slots=True)
+class Settlement:
+    """How the coordinator settled one home's interval. A later one for it replaces this."""
+
+    sequence: int
+    reading: Reading
+    rates: Rates
+    rebate_nano: int = 0
+
+
+def contracts_nano(contracts: Iterable[Contract], agent: str) -> int:
+    """What an agent pays under its contracts, less what it is paid."""
+    return sum(
+        net_purchase_wh([contract], agent) * contract.price_nano_per_wh for contract in contracts
+    )
