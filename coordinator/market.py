@@ -10,10 +10,9 @@ from typing import NamedTuple
 from coordinator import audit as auditing
 from coordinator.audit import Finding
 from coordinator.clearing import network as in_trades
-from coordinator.clearing.adjustment import PriceAdjustment
+from coordinator.clearing.fast_forward import UnfinishedError, adjust_prices
 from coordinator.clearing.ladder import Ladder
 from coordinator.clearing.methods import Method
-from coordinator.clearing.negotiation import Negotiation
 from coordinator.clearing.network import Deal, Network, Outcome, unmet_needs
 from gridpact.market.choice import choose
 from gridpact.market.preferences import ForwardProsumer, Preferences, RealTimeProsumer
@@ -21,9 +20,20 @@ from gridpact.market.terms import Terms
 from gridpact.settings.fields import suggestion
 from gridpact.units import nano_per_wh
 
-__all__ = ["Clearing", "Contract", "Link", "Market", "Method", "Terms", "audit", "clear"]
+__all__ = [
+    "Clearing",
+    "Contract",
+    "Link",
+    "Market",
+    "Method",
+    "Terms",
+    "UnfinishedError",
+    "audit",
+    "clear",
+]
 
-_FINE_TICK = nano_per_wh(0.0001)
+_FINE_TICK = nano_per_wh(0.00001)
+_MOST_FINE_TICKS = 10_000_000
 
 
 class Link(NamedTuple):
@@ -84,19 +94,16 @@ class Clearing:
         return not self.findings
 
 
-class UnfinishedError(Exception):
-    """A negotiation was still going after the most rounds that the caller allowed."""
-
-
 def clear(
     market: Market, method: Method | str = Method.LADDER, *, most_rounds: float = inf
 ) -> Clearing:
+    """`most_rounds` bounds the work of `ascending` and `descending`, with UnfinishedError."""
     network, method = market.network, Method(method)
     if method is Method.LADDER:
-        outcome = _by_ladder(market, most_rounds)
+        outcome = _by_ladder(market)
     else:
-        adjustment = PriceAdjustment(network, descending=method is Method.DESCENDING)
-        outcome = _negotiate(adjustment, network, most_rounds)
+        descending = method is Method.DESCENDING
+        outcome = adjust_prices(network, descending=descending, most_rounds=most_rounds)
     # An asked agent's answers show no need beyond what its links carry.
     outcome = replace(outcome, rationed=unmet_needs(network.valuations, outcome.deals))
     terms = market.terms
@@ -125,29 +132,24 @@ def audit(market: Market, contracts: Iterable[Contract]) -> list[Finding]:
     return auditing.audit(market.network, deals)
 
 
-def _negotiate(negotiation: Negotiation, network: Network, most_rounds: float) -> Outcome:
-    rounds = 0
-    while asked := negotiation.menus():
-        if (rounds := rounds + 1) > most_rounds:
-            raise UnfinishedError(f"prices were still moving after {most_rounds:,} rounds")
-        negotiation.hear(
-            {
-                name: [choose(network.valuations[name], menu) for menu in menus]
-                for name, menus in asked.items()
-            }
-        )
-    return negotiation.outcome()
-
-
-def _by_ladder(market: Market, most_rounds: float) -> Outcome:
+def _by_ladder(market: Market) -> Outcome:
     """Values rounded to a coarse tick lose welfare, so only the final prices are rounded to it."""
     terms, tick = market.terms, market.terms.tick_nano_per_wh
-    parts = next((n for n in (100, 10) if tick % n == 0 and tick // n >= _FINE_TICK), 1)
+    most_parts = min(tick // _FINE_TICK, _MOST_FINE_TICKS // (terms.cap_ticks - terms.floor_ticks))
+    parts = next((n for n in (1000, 100, 10) if n <= most_parts and tick % n == 0), 1)
     fine = Terms(terms.trade_wh, tick // parts, terms.floor_ticks * parts, terms.cap_ticks * parts)
     network = (replace(market, terms=fine) if parts > 1 else market).network
     asked = _households(market)
     hosted = {name: each for name, each in network.valuations.items() if name not in asked}
-    outcome = _negotiate(Ladder(replace(network, valuations=hosted)), network, most_rounds)
+    ladder = Ladder(replace(network, valuations=hosted))
+    while quoted := ladder.menus().items():
+        ladder.hear(
+            {
+                name: [choose(network.valuations[name], menu) for menu in menus]
+                for name, menus in quoted
+            }
+        )
+    outcome = ladder.outcome()
     deals = (deal._replace(price=(deal.price + parts // 2) // parts) for deal in outcome.deals)
     return Outcome(tuple(deals), outcome.rounds, buying_prices={})
 

@@ -9,6 +9,7 @@ of a trade's two prices, and a rejection is its step of the first, so the rounds
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from coordinator.clearing.network import Deal, Network, Outcome, unmet_needs
 from gridpact.market.choice import Choice, Lot, Menu
@@ -27,6 +28,20 @@ class _Trades:
 
 _Lots = list[tuple[_Trades, int, int]]
 """A link, a price and a number of trades."""
+
+
+class _Shape(NamedTuple):
+    to_ask: tuple[str, ...]
+    links: tuple[tuple[tuple[int, int, int], ...], ...]
+    """For each link and price: the ticks above its lowest, its trades, and those offered."""
+
+
+class Position(NamedTuple):
+    """All that the rounds so far have changed."""
+
+    rounds: int
+    lowest_prices: tuple[int, ...]
+    shape: _Shape
 
 
 class PriceAdjustment:
@@ -89,6 +104,21 @@ class PriceAdjustment:
         rationed = unmet_needs(self._network.valuations, deals)
         return Outcome(deals, self._rounds, prices, rationed)
 
+    def position(self) -> Position:
+        lowest = tuple(min(link.available, default=0) for link in self._links)
+        links = tuple(
+            tuple((p - base, n, link.offered.get(p, 0)) for p, n in sorted(link.available.items()))
+            for link, base in zip(self._links, lowest, strict=True)
+        )
+        return Position(self._rounds, lowest, _Shape(tuple(sorted(self._quoted)), links))
+
+    def resume(self, position: Position) -> None:
+        self._rounds, lowest, shape = position
+        for link, base, lots in zip(self._links, lowest, shape.links, strict=True):
+            link.available = {base + above: trades for above, trades, _ in lots}
+            link.offered = {base + above: offered for above, _, offered in lots if offered}
+        self._quoted = {name: self._lots(name) for name in shape.to_ask}
+
     def _start(self, network: Network) -> None:
         self._network, self._narrowed = network, None
         opening = network.terms.cap_ticks if self._descending else network.terms.floor_ticks
@@ -108,8 +138,8 @@ class PriceAdjustment:
     def _lots(self, name: str) -> tuple[_Lots, _Lots]:
         """What an agent may offer, and what it has been offered."""
         return (
-            [(link, *lot) for link in self._leads[name] for lot in link.available.items()],
-            [(link, *lot) for link in self._follows[name] for lot in link.offered.items()],
+            [(link, *lot) for link in self._leads[name] for lot in sorted(link.available.items())],
+            [(link, *lot) for link in self._follows[name] for lot in sorted(link.offered.items())],
         )
 
     def _menu(self, led: _Lots, followed: _Lots) -> Menu:

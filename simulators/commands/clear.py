@@ -19,7 +19,9 @@ _REMEDY = "use --method ladder, or a larger tick_per_kwh or trade_kwh"
 def clear(
     file: Annotated[Path, typer.Argument(help="The market, as JSON.", show_default=False)],
     method: Annotated[Method, typer.Option(help="How the agents negotiate.")] = Method.LADDER,
-    most_rounds: Annotated[int, typer.Option(min=1, help="When to give up.")] = 1_000_000,
+    most_rounds: Annotated[
+        int, typer.Option(min=1, help="Give up after working out so many rounds.")
+    ] = 1_000_000,
     as_json: JsonFlag = False,
 ) -> None:
     """Find the contracts of one market, and audit them."""

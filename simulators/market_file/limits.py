@@ -5,11 +5,13 @@ from collections.abc import Mapping
 
 from coordinator.market import Market
 from gridpact.market.preferences import ForwardProsumer, Preferences, RealTimeGenerator
+from gridpact.market.terms import Terms
 
 LIMIT_MIB = 16
 _MOST_ENTRIES = {"agents": 20_000, "links": 100_000}
 _MOST_TICKS = 10_000_000
-_MOST_CURVED_TRADES = 2_000_000
+_MOST_CURVED_TRADES = 300_000
+_FINEST_TICK_PER_KWH = 0.00001
 _MOST_TICKS_TIMES_TRADES = 20_000_000
 
 
@@ -29,8 +31,9 @@ def check_size(market: Market) -> None:
     linked_kwh: Counter[str] = Counter()
     for link in market.links:
         linked_kwh.update(dict.fromkeys((link.seller, link.buyer), link.max_kwh))
-    curved_kwh = sum(_curved_kwh(agent, linked_kwh[name]) for name, agent in market.agents.items())
-    if (trades := round(curved_kwh / market.terms.energy_kwh(1))) > _MOST_CURVED_TRADES:
+    agents, terms = market.agents.items(), market.terms
+    trades = round(sum(_curved_trades(agent, linked_kwh[name], terms) for name, agent in agents))
+    if trades > _MOST_CURVED_TRADES:
         raise ValueError(
             f"trade_kwh: quadratic costs and risk premiums span {trades:,} trades, past the limit"
             f" of {_MOST_CURVED_TRADES:,}; use a larger trade"
@@ -48,10 +51,12 @@ def check_adjustable(market: Market) -> None:
         )
 
 
-def _curved_kwh(agent: Preferences, linked_kwh: float) -> float:
-    """The energy over which each trade can have a value of its own."""
+def _curved_trades(agent: Preferences, linked_kwh: float, terms: Terms) -> float:
+    """How many trades can have a value of their own, each of which the solver must hold."""
     if isinstance(agent, RealTimeGenerator) and agent.quadratic_cost:
-        return min(agent.capacity_kwh, linked_kwh)
+        kwh = min(agent.capacity_kwh, linked_kwh)
+        tick = min(terms.price_per_kwh(1), _FINEST_TICK_PER_KWH)
+        return min(kwh / terms.energy_kwh(1), 2 * agent.quadratic_cost * kwh / tick)
     if isinstance(agent, ForwardProsumer) and agent.risk_premium and agent.risk_exponent > 1:
-        return linked_kwh
+        return linked_kwh / terms.energy_kwh(1)
     return 0

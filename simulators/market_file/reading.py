@@ -21,6 +21,7 @@ from simulators.market_file.limits import LIMIT_MIB, check_counts, check_size
 _MOST_PROBLEMS_SHOWN = 10
 _SLIPS = {
     "[\u2018\u2019\u201c\u201d']": 'use straight double quotes: "',
+    "`": "remove the lines of backticks around the JSON",
     r"//|/\*|#": "JSON has no comments",
     r"^[\]}]": "remove the comma before the closing bracket",
     r"^\d": "use a decimal point, not a comma",

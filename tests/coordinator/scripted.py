@@ -77,6 +77,6 @@ class ScriptedGateway:
             preferences = RealTimeProsumer(
                 net_demand_kwh=self._need_kwh, flexible=self._flexible, held_kwh=held_wh / 1000
             )
-        reach = quote.menus[0].buy[0].trades
+        reach = 10**6  # More than any menu offers.
         valuation = preferences.valuation(self.welcome.terms, most_bought=reach, most_sold=reach)
         return tuple(choose(valuation, menu) for menu in quote.menus)
