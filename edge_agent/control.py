@@ -1,6 +1,7 @@
 """Decides each load's power, so that the metered energy meets the contracted energy."""
 
 from collections.abc import Mapping, Sequence
+from math import exp
 from typing import NamedTuple
 
 from edge_agent.bids import Allotment
@@ -8,12 +9,34 @@ from edge_agent.loads.load import FlexibleLoad
 from edge_agent.metering import Usage
 from gridpact.units import mean_power_w
 
+_SMOOTHING_S = 120
+# Any more weight on the newest reading, and a load whose own reading is a cycle late would flap.
+_MOST_WEIGHT = 0.5
+
 
 class Plan(NamedTuple):
     """What the contracts of one interval call for."""
 
     contracted_wh: int
     allotments: Mapping[str, Allotment]
+
+
+class BaseLoad:
+    """The home's net power apart from what we command, smoothed."""
+
+    def __init__(self) -> None:
+        self.power_w: float | None = None
+
+    def update(
+        self, meter_w: float | None, loads: Sequence[FlexibleLoad], elapsed_s: float
+    ) -> None:
+        if meter_w is None:
+            self.power_w = None
+            return
+        seen_w = meter_w - sum(load.output.obeying_w for load in loads)
+        weight = min(1 - exp(-elapsed_s / _SMOOTHING_S), _MOST_WEIGHT)
+        before_w = seen_w if self.power_w is None else self.power_w
+        self.power_w = before_w + weight * (seen_w - before_w)
 
 
 class _Range(NamedTuple):
@@ -26,18 +49,20 @@ def decide_powers(
     loads: Sequence[FlexibleLoad],
     plan: Plan | None,
     usage: Usage,
-    meter_w: float | None,
+    base_w: float | None,
     now: float,
 ) -> dict[str, float]:
-    """Each load's own limits come first, then the contracts, and without those its local plan."""
+    """Mean powers for the rest of the interval.
+
+    Each load's own limits come first, then the contracts, and without those its local plan.
+    """
     allotments = plan.allotments if plan else {}
     ranges = {load.name: _range(load, allotments.get(load.name), usage, now) for load in loads}
     powers = {name: each.planned_w for name, each in ranges.items()}
-    if plan is None or meter_w is None:
+    if plan is None or base_w is None:
         return powers
 
-    inflexible_w = meter_w - sum(load.power_w or 0 for load in loads)
-    excess_w = inflexible_w + sum(powers.values()) - _net_target_w(plan, usage, now)
+    excess_w = base_w + sum(powers.values()) - _net_target_w(plan, usage, now)
     # The least valued load gives way first, and the most valued takes up slack first.
     by_value = sorted(allotments.keys() & powers, key=lambda n: (allotments[n].value_per_kwh, n))
     for name in by_value if excess_w > 0 else reversed(by_value):
@@ -45,6 +70,16 @@ def decide_powers(
         powers[name] = min(max(planned_w - excess_w, least_w), most_w)
         excess_w -= planned_w - powers[name]
     return powers
+
+
+def within_share(
+    loads: Sequence[FlexibleLoad], powers: Mapping[str, float], share_w: float, now: float
+) -> dict[str, float]:
+    """Scales local plans down to the home's standing share of the feeder. Comfort is exempt."""
+    least = {load.name: load.limits(now).least_w for load in loads}
+    optional_w = sum(powers.values()) - sum(least.values())
+    kept = min(max(share_w - sum(least.values()), 0) / optional_w, 1) if optional_w > 0 else 1
+    return {name: least[name] + kept * (power_w - least[name]) for name, power_w in powers.items()}
 
 
 def _net_target_w(plan: Plan, usage: Usage, now: float) -> float:
@@ -69,7 +104,8 @@ def _range(load: FlexibleLoad, allotment: Allotment | None, usage: Usage, now: f
         wanted = [0, 0, 0]
     else:
         planned_w = rest_w(allotment.total_wh)
-        useful_w = max(planned_w, mean_power_w(load.need_wh(now), left_s))
+        need = load.need(now, now)
+        useful_w = max(planned_w, mean_power_w(need.wh if need else 0, left_s))
         wanted = [rest_w(allotment.required_wh), planned_w, useful_w]
     least_w, most_w = load.limits(now)
     return _Range(*(min(max(power_w, least_w), most_w) for power_w in wanted))

@@ -22,6 +22,11 @@ class EnergyCounter:
         self._last: _Reading | None = None
         self._doubted: list[_Reading] = []
 
+    @property
+    def baseline_wh(self) -> float | None:
+        """The device's count at our `total_wh`."""
+        return self._last.wh if self._last else None
+
     def update(self, wh: float, at: float) -> bool:
         """Whether the reading is believed. `at` is on the monotonic clock."""
         reading = _Reading(wh, at)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from edge_agent.counters import EnergyCounter
 from gridpact.intervals import Interval
@@ -43,6 +44,14 @@ class Usage:
         return self.net_wh - self.flexible_wh
 
 
+class Checkpoint(NamedTuple):
+    """The meter's counters at a moment."""
+
+    at: float
+    import_wh: float
+    export_wh: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Sample:
     """One cycle's readings. A load's power is taken to have held since the cycle before."""
@@ -55,8 +64,15 @@ class Sample:
 
 
 class Metering:
-    def __init__(self, peaks_w: Sequence[float], earlier: Usage | None = None) -> None:
-        """`earlier` is the latest usage that was stored before this start."""
+    def __init__(
+        self,
+        peaks_w: Sequence[float],
+        earlier: Usage | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        """`earlier` is the latest usage stored before this start. With a `checkpoint`, what the
+        meter has counted since then is booked too."""
+        self.checkpoint = checkpoint
         self._earlier = earlier
         self._import, self._export = (EnergyCounter(_MOST_CONNECTION_W) for _ in range(2))
         self._inverters = [EnergyCounter(_MOST_PV_PER_PEAK * peak_w) for peak_w in peaks_w]
@@ -103,6 +119,10 @@ class Metering:
         if sample.meter_wh is None:
             return False
         counters = (self._import, self._export)
+        if self._metered_at is None and self.checkpoint:
+            self._metered_at = sample.monotonic - max(sample.now - self.checkpoint.at, 1)
+            for counter, wh in zip(counters, self.checkpoint[1:], strict=True):
+                counter.update(wh, self._metered_at)
         pairs = zip(counters, sample.meter_wh, strict=True)
         if False in [counter.update(wh, sample.monotonic) for counter, wh in pairs]:
             return False
@@ -121,6 +141,7 @@ class Metering:
                 return True
         self._metered_at, self._booked_resets = sample.monotonic, resets
         self._booked_wh = (self._import.total_wh, self._export.total_wh)
+        self.checkpoint = Checkpoint(sample.now, *(each.baseline_wh or 0 for each in counters))
         return True
 
     def _pv_since_last_wh(self, sample: Sample) -> float:

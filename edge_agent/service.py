@@ -1,67 +1,85 @@
 """Puts the gateway together, and runs its control cycle."""
 
 import asyncio
-import sqlite3
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from datetime import UTC
+from functools import partial
 
 import structlog
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.cron import CronTrigger
 
-from edge_agent.control import Plan
+from edge_agent.conversation import Conversation
 from edge_agent.forecast import MEMORY_DAYS
 from edge_agent.household import Household
+from edge_agent.market_clock import MarketClock
 from edge_agent.metering import Usage
+from edge_agent.recorder import Recorder
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
-from edge_agent.store_format import sole_use
+from edge_agent.store.file import sole_use
+from edge_agent.store.notes import Note
 from edge_agent.trader import Trader
 from edge_agent.uplink import Uplink
 from gridpact.clock import Clock, SystemClock
 from gridpact.intervals import Interval
 from gridpact.units import DAY_S
 
+Memories = dict[str, dict[str, float]]
+_MEMORIES = Note("loads", Memories)
+
 log = structlog.get_logger()
 
 
 class Agent:
-    def __init__(self, settings: GatewaySettings, store: Store, clock: Clock) -> None:
+    def __init__(self, settings: GatewaySettings, store: Store, own_clock: Clock) -> None:
         self.store = store
-        history = store.usage_since(clock.now() - 3 * MEMORY_DAYS * DAY_S)
-        self.household = Household(settings, clock, history)
+        self.clock = clock = MarketClock(own_clock)
+        history: list[Usage] = []
+        self._memories: Memories = {}
+        checkpoint = None
+        with store.surviving_faults():
+            history = store.history.latest(3 * MEMORY_DAYS * DAY_S)
+            checkpoint = store.history.checkpoint()
+            self._memories = store.recall(_MEMORIES) or {}
+        self.household = Household(settings, clock, history, self._memories)
         self.trader = Trader(settings, self.household, store, clock)
-        self.uplink = Uplink(settings.coordinator, self.trader)
+        new_conversation = partial(Conversation, settings.home, self.trader, store, clock)
+        self.uplink = Uplink(settings.coordinator, new_conversation, store)
+        self._recorder = Recorder(self.household.peaks_w, clock, checkpoint)
 
     async def cycle(self) -> None:
-        """Reads the devices and sets the loads. The disk comes last, and cannot hold them up."""
-        interval_s = self.store.membership.interval_s
-        now, over = await self.household.observe(interval_s)
-        interval = Interval.containing(now, interval_s)
-        await self.household.steer(interval, self._plan(interval), now)
-        self._save(over)
+        """Reads the devices and sets the loads. Writes to the disk come last."""
+        interval_s = self.store.trades.membership.interval_s
+        sample = await self.household.observe(interval_s)
+        interval, plan = Interval.containing(sample.now, interval_s), None
+        with self.store.surviving_faults():
+            plan = self.trader.plan(interval)
+        await self.household.steer(interval, plan, sample.now, self.trader.standing_share_w)
+        self._recorder.add(sample, self.store.trades.membership.interval_s)
+        self._save()
 
     async def prune(self) -> None:
-        self.store.prune()
+        with self.store.surviving_faults():
+            self.store.prune()
 
     async def stop(self) -> None:
         await self.household.release()
-        self._save(self.household.metering.close())
+        self._recorder.cut()
+        self._save()
 
-    def _plan(self, interval: Interval) -> Plan | None:
-        try:
-            return self.trader.plan(interval)
-        except sqlite3.Error as error:
-            log.error("cannot read the contracts", cause=str(error))
-            return None
-
-    def _save(self, usages: list[Usage]) -> None:
-        try:
-            if usages:
-                self.store.add_usage(usages)
-        except sqlite3.Error as error:
-            log.error("cannot store the meter's readings", cause=str(error))
+    def _save(self) -> None:
+        """What cannot be written now is kept for the next cycle."""
+        recorder = self._recorder
+        memories = {load.name: dict(load.memory) for load in self.household.loads}
+        with self.store.surviving_faults():
+            if recorder.unsaved:
+                self.store.history.add(recorder.unsaved, recorder.checkpoint)
+                recorder.unsaved = []
+            if memories and memories != self._memories:
+                self.store.remember(_MEMORIES, memories)
+                self._memories = memories
 
 
 @asynccontextmanager

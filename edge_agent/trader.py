@@ -7,16 +7,18 @@ from edge_agent.control import Plan
 from edge_agent.household import Household
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
+from edge_agent.store.notes import Note
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
 from gridpact.market.choice import choose
 from gridpact.market.contracts import Award, MarketId, Stage, net_purchase_wh
 from gridpact.market.preferences import risk_premium
 from gridpact.units import kwh
-from gridpact.wire.messages import Answers, Awards, Hello, Quote, Quotes, Receipt, Welcome
+from gridpact.wire.messages import Answers, Awards, Outlook, Quote, Quotes, Receipt, Welcome
 
 # The spread of the real-time price over its mean, as in the paper's case study.
 _PRICE_SPREAD = 0.17
+_OUTLOOK = Note("outlook", Outlook)
 
 log = structlog.get_logger()
 
@@ -31,24 +33,31 @@ class Trader:
         self._store = store
         self._clock = clock
         self._open_bids: dict[MarketId, Bid] = {}
+        self.outlook: Outlook | None = None
+        with store.surviving_faults():
+            self.outlook = store.recall(_OUTLOOK)
 
-    def hello(self) -> Hello:
-        return Hello(self._home, self._store.membership.ledger, self._store.membership.cursor)
+    @property
+    def standing_share_w(self) -> int | None:
+        return self.outlook.standing_share_w if self.outlook else None
 
-    def join(self, welcome: Welcome) -> None:
-        self._store.join(welcome)
+    def forget_open_bids(self) -> None:
         self._open_bids = {}
+
+    def expect(self, outlook: Outlook) -> None:
+        self.outlook = outlook
+        self._store.remember(_OUTLOOK, outlook)
 
     def answer(self, quotes: Quotes, welcome: Welcome) -> Answers:
         """Answers bind, so a market's bid is made once and stored before any answer leaves."""
         bids, new = {}, {}
         for quote in quotes.quotes:
-            bid = self._open_bids.get(quote.market) or self._store.bid(quote.market)
+            bid = self._open_bids.get(quote.market) or self._store.trades.bid(quote.market)
             if bid is None or bid.terms != welcome.terms:
                 bid = new[quote.market] = self._new_bid(quote, welcome)
             bids[quote.market] = bid
         if new:
-            self._store.save_bids(new)
+            self._store.trades.save_bids(new)
         self._open_bids = bids
         choices = tuple(
             tuple(choose(bids[quote.market].valuation, menu) for menu in quote.menus)
@@ -58,13 +67,13 @@ class Trader:
 
     def accept(self, awards: Awards) -> Receipt:
         """Awards that are already stored are passed over."""
-        cursor, judged, markets = self._store.membership.cursor, [], set()
+        cursor, judged, markets = self._store.trades.membership.cursor, [], set()
         for award in awards.awards:
             if award.sequence > cursor:
                 cursor = award.sequence
                 judged.append((award, award.market in markets or not self._is_agreed(award)))
                 markets.add(award.market)
-        self._store.save_awards(judged)
+        self._store.trades.save_awards(judged)
         for award, disputed in judged:
             bought_wh = net_purchase_wh(award.contracts, self._home)
             if disputed:
@@ -76,21 +85,23 @@ class Trader:
     def plan(self, interval: Interval) -> Plan | None:
         """None if the home had no part in the interval's real-time market."""
         market = MarketId(interval, Stage.REAL_TIME)
-        contracts, bid = self._store.agreed_contracts(market), self._store.bid(market)
+        contracts, bid = self._store.trades.agreed_contracts(market), self._store.trades.bid(market)
         if contracts is None or not isinstance(bid, RealTimeBid):
             return None
         contracted_wh = self._held_wh(interval) + net_purchase_wh(contracts, self._home)
         return Plan(contracted_wh, bid.allot(contracted_wh))
 
     def _is_agreed(self, award: Award) -> bool:
-        if self._store.agreed_contracts(award.market) is not None:
+        if self._store.trades.agreed_contracts(award.market) is not None:
             return False
-        if bid := self._open_bids.get(award.market) or self._store.bid(award.market):
+        if bid := self._open_bids.get(award.market) or self._store.trades.bid(award.market):
             return bid.agrees_to(award.contracts, self._home)
-        return award.sequence <= self._store.membership.trusted_sequence or not award.contracts
+        return (
+            award.sequence <= self._store.trades.membership.trusted_sequence or not award.contracts
+        )
 
     def _held_wh(self, interval: Interval) -> int:
-        forward = self._store.agreed_contracts(MarketId(interval, Stage.FORWARD))
+        forward = self._store.trades.agreed_contracts(MarketId(interval, Stage.FORWARD))
         return net_purchase_wh(forward or (), self._home)
 
     def _new_bid(self, quote: Quote, welcome: Welcome) -> Bid:
@@ -101,11 +112,7 @@ class Trader:
                 terms=terms,
                 inflexible_wh=expected.net_wh,
                 held_wh=self._held_wh(interval),
-                demands=tuple(
-                    (load.name, demand)
-                    for load in self._household.loads
-                    for demand in load.demands(interval, now)
-                ),
+                demands=tuple(self._household.demands(interval, now)),
             )
         hedge_wh = expected.net_wh + expected.usual_flexible_wh
         price = terms.price_per_kwh(quote.expected_ticks + welcome.fee_ticks * (hedge_wh > 0))

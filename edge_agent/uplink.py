@@ -1,19 +1,22 @@
-"""Keeps one outbound stream to the coordinator open, and carries the trader's messages."""
+"""Keeps one outbound stream to the coordinator open, and carries each conversation over it."""
 
 import asyncio
 import random
+import sqlite3
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
 
 import grpc
 import structlog
 
-from edge_agent.trader import Trader
+from edge_agent.conversation import Conversation, StoreReplacedError
+from edge_agent.store import Store
 from gridpact.errors import ProtocolError
 from gridpact.v1.market_pb2_grpc import MarketServiceStub
 from gridpact.wire import codec
 from gridpact.wire.channel import GATEWAY_OPTIONS
-from gridpact.wire.messages import Awards, Quotes
+from gridpact.wire.messages import Awards
 
 _FIRST_RETRY_S = 1
 _LONGEST_RETRY_S = 60
@@ -25,10 +28,13 @@ log = structlog.get_logger()
 
 
 class Uplink:
-    def __init__(self, address: str, trader: Trader) -> None:
+    def __init__(
+        self, address: str, new_conversation: Callable[[], Conversation], store: Store
+    ) -> None:
         self.connected = asyncio.Event()
         self._address = address
-        self._trader = trader
+        self._new_conversation = new_conversation
+        self._store = store
         self._log = log.bind(coordinator=address)
         self._retry_s: float = _FIRST_RETRY_S
         self._reported: str | None = None
@@ -45,6 +51,10 @@ class Uplink:
                 self._report("no greeting in time")
             except ProtocolError as error:
                 self._report(f"it broke the protocol: {error}")
+            except sqlite3.Error as error:
+                self._store.recover_from(error)
+            except StoreReplacedError:
+                self._report("starting again with a new store")
             except Exception:
                 self._log.exception("trading failed")
             self.connected.clear()
@@ -54,23 +64,23 @@ class Uplink:
 
     async def _converse(self) -> None:
         async with grpc.aio.insecure_channel(self._address, options=GATEWAY_OPTIONS) as channel:
-            stream = MarketServiceStub(channel).Trade()
+            stream, conversation = MarketServiceStub(channel).Trade(), self._new_conversation()
             async with asyncio.timeout(_GREETING_TIMEOUT_S):
-                await _send(stream, codec.encode_hello(self._trader.hello()))
+                await _send(stream, codec.encode_hello(conversation.hello))
                 welcome = codec.decode_welcome(await _receive(stream) or codec.Response())
-            self._trader.join(welcome)
+            wire, replies = codec.Codec(welcome.terms), conversation.begin(welcome)
             self._log.info("connected", supplier=welcome.supplier)
             self._reported = None
             self.connected.set()
-            wire = codec.Codec(welcome.terms)
-            while (response := await _receive(stream)) is not None:
-                match wire.decode_response(response):
-                    case Quotes() as quotes:
-                        answers = self._trader.answer(quotes, welcome)
-                        await _send(stream, wire.encode_request(answers))
-                    case Awards() as awards:
-                        await _send(stream, wire.encode_request(self._trader.accept(awards)))
-                        self._retry_s = _FIRST_RETRY_S
+            while True:
+                for reply in replies:
+                    await _send(stream, wire.encode_request(reply))
+                if (response := await _receive(stream)) is None:
+                    return
+                message = wire.decode_response(response)
+                replies = conversation.reply(message) if message else []
+                if isinstance(message, Awards):
+                    self._retry_s = _FIRST_RETRY_S
 
     def _report(self, cause: str) -> None:
         if cause != self._reported:

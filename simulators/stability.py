@@ -19,7 +19,7 @@ def audit_market(community: Community, record: MarketRecord) -> list[Finding]:
     valuations = {
         home.name: bid.valuation
         for home in community.homes
-        if home.name in present and (bid := home.agent.store.bid(record.market))
+        if home.name in present and (bid := home.agent.store.trades.bid(record.market))
     }
     network = _hosted_network(community, record, sorted(present))
     deals = [

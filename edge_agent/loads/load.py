@@ -1,9 +1,16 @@
 """What bidding and control need from any flexible load. Times are passed in."""
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import NamedTuple
 
+from edge_agent.loads.needs import Need
+from edge_agent.loads.outputs import Order, Output
 from gridpact.intervals import Interval
-from gridpact.market.ramp import Demand
+from gridpact.units import energy_wh, mean_power_w
+
+Memory = Mapping[str, float]
+"""What a load has to remember through a restart."""
 
 
 class Limits(NamedTuple):
@@ -13,26 +20,48 @@ class Limits(NamedTuple):
     most_w: float
 
 
-class FlexibleLoad(Protocol):
-    @property
-    def name(self) -> str: ...
+class FlexibleLoad(ABC):
+    def __init__(self, name: str, output: Output, period_s: float) -> None:
+        self.name = name
+        self.output = output
+        self._period_s = period_s
 
-    @property
-    def power_w(self) -> float | None:
-        """What it draws, by its own reading."""
+    def update(self, now: float, elapsed_s: float) -> None:
+        """Takes in the readings of a new cycle."""
+        self.output.update(elapsed_s)
 
-    def demands(self, interval: Interval, now: float) -> list[Demand]:
-        """What it asks of the coming interval, after what the running one will still deliver."""
+    @abstractmethod
+    def need(self, start: float, now: float) -> Need | None:
+        """What it will need at `start`, if it goes on as it is until then."""
 
-    def need_wh(self, now: float) -> float:
-        """What it still needs before its next deadline."""
-
+    @abstractmethod
     def limits(self, now: float) -> Limits: ...
 
+    @property
+    @abstractmethod
+    def memory(self) -> Memory: ...
+
+    @property
+    def problem(self) -> str | None:
+        """What the household should be told."""
+        return None
+
     def local_power_w(self, now: float) -> float:
-        """What it draws in an interval for which the home has no contracts."""
+        """With no contracts it draws evenly until its deadline, so a street does not surge."""
+        need = self.need(now, now)
+        return mean_power_w(need.wh, max(need.deadline - now, self._period_s)) if need else 0
 
-    async def drive(self, power_w: float) -> None: ...
+    async def drive(self, mean_w: float, most_w: float, interval: Interval, now: float) -> None:
+        limits = self.limits(now)
+        await self.output.drive(
+            Order(mean_w, min(most_w, limits.most_w), limits.least_w > 0, interval, now)
+        )
 
-    async def release(self) -> None:
-        """Leaves it in its safe state."""
+    def _still_due_wh(self, left_wh: float, start: float, now: float) -> float:
+        """A last scrap counts as a whole burst, or it would never be delivered."""
+        due_wh = left_wh - self._coming_wh(start, now)
+        return max(due_wh, self.output.least_burst_wh) if due_wh > 1 else 0
+
+    def _coming_wh(self, start: float, now: float) -> float:
+        """What the running interval will still deliver."""
+        return energy_wh(self.output.mean_w, max(start - now, 0))

@@ -118,7 +118,7 @@ def _home_day(log: _Log, forward: Sequence[Market], real_time: Sequence[Market])
         return [kwh(counter_wh(end) - counter_wh(start)) for start, end in pairwise(log.hourly)]
 
     intervals = (Interval(MIDNIGHT, HOUR_S).shifted(hour) for hour in range(HOURS))
-    bids = (log.home.agent.store.bid(MarketId(each, Stage.REAL_TIME)) for each in intervals)
+    bids = (log.home.agent.store.trades.bid(MarketId(each, Stage.REAL_TIME)) for each in intervals)
     return HomeDay(
         name=log.home.name,
         load=hourly(lambda totals: totals.load_wh),

@@ -1,0 +1,1 @@
+"""The commands of gridpact-agent, one to a module."""

@@ -1,0 +1,75 @@
+"""The paper's plain flexible load: so much energy within a daily window, on a relay."""
+
+from zoneinfo import ZoneInfo
+
+from edge_agent.loads.load import FlexibleLoad, Limits, Memory
+from edge_agent.loads.needs import Need
+from edge_agent.loads.outputs import Output
+from edge_agent.loads.schedule import window_around
+from edge_agent.loads.settings import ApplianceSettings
+from gridpact.units import WH_PER_KWH, energy_wh
+
+# Progress is stored in steps, to spare the SD card.
+_MEMORY_STEP_WH = 100
+
+
+class Appliance(FlexibleLoad):
+    def __init__(
+        self,
+        settings: ApplianceSettings,
+        output: Output,
+        *,
+        zone: ZoneInfo,
+        period_s: float,
+        memory: Memory,
+    ) -> None:
+        super().__init__(settings.name, output, period_s)
+        self._settings = settings
+        self._zone = zone
+        self._deadline = memory.get("deadline", 0.0)
+        self._delivered_wh = memory.get("delivered_wh", 0.0)
+
+    @property
+    def memory(self) -> Memory:
+        delivered_wh = self._delivered_wh // _MEMORY_STEP_WH * _MEMORY_STEP_WH
+        return {"deadline": self._deadline, "delivered_wh": delivered_wh}
+
+    def update(self, now: float, elapsed_s: float) -> None:
+        super().update(now, elapsed_s)
+        opens, deadline = self._window(now)
+        if deadline != self._deadline:
+            self._deadline, self._delivered_wh = deadline, 0
+        elif now > opens:
+            self._delivered_wh += energy_wh(self.output.power_w or 0, elapsed_s)
+
+    def need(self, start: float, now: float) -> Need | None:
+        if self.output.power_w is None:
+            return None
+        settings, (opens, deadline) = self._settings, self._window(start)
+        wh = settings.need_kwh * WH_PER_KWH
+        if deadline == self._deadline:
+            wh = self._still_due_wh(wh - self._delivered_wh, start, now)
+        by_hand_wh = max(energy_wh(self.output.rated_w, self.output.by_hand_s - (start - now)), 0)
+        return Need(
+            wh=wh,
+            opens=min(opens, start) if by_hand_wh else opens,
+            deadline=deadline,
+            power_w=self.output.rated_w,
+            low_price=settings.low_price_per_kwh,
+            high_price=settings.high_price_per_kwh,
+            room_wh=max(wh, by_hand_wh),
+            urgent_wh=by_hand_wh,
+        )
+
+    def limits(self, now: float) -> Limits:
+        rated_w = self.output.rated_w
+        if self.output.by_hand_s:
+            return Limits(rated_w, rated_w)
+        wants = self._delivered_wh < self._settings.need_kwh * WH_PER_KWH
+        may = now >= self._window(now)[0] and self.output.power_w is not None
+        return Limits(0, rated_w if wants and may else 0)
+
+    def _window(self, moment: float) -> tuple[float, float]:
+        """The window that is open at a moment, or else the next."""
+        deadline = window_around(moment, [self._settings.ready_by], self._zone)[1]
+        return window_around(deadline - 1, [self._settings.not_before], self._zone)[0], deadline

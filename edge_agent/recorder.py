@@ -1,0 +1,52 @@
+"""Prepares the record of what the home used, which is what it is billed by."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from edge_agent.market_clock import MarketClock
+from edge_agent.metering import Checkpoint, Metering, Sample, Usage
+
+_UNDATED_STEP_S = 60
+_MOST_UNDATED = 10_000
+
+
+class Recorder:
+    """Nothing is dated until the coordinator has confirmed the time.
+
+    What is lost in a crash before it is stored comes back from the meter's counters, which go
+    on from the checkpoint.
+    """
+
+    def __init__(
+        self, peaks_w: Sequence[float], clock: MarketClock, checkpoint: Checkpoint | None
+    ) -> None:
+        self.unsaved: list[Usage] = []
+        self.checkpoint = checkpoint
+        """Where the meter stood at the end of all that is stored or in `unsaved`."""
+        self._metering = Metering(peaks_w, checkpoint=checkpoint)
+        self._clock = clock
+        self._undated: list[Sample] = []
+
+    def add(self, sample: Sample, interval_s: int) -> None:
+        if not self._clock.is_confirmed:
+            self._hold(sample)
+            return
+        offset_s = self._clock.now() - self._clock.monotonic()
+        samples, self._undated = [*self._undated, sample], []
+        for each in samples:
+            dated = replace(each, now=each.monotonic + offset_s)
+            self.unsaved += self._metering.record(dated, interval_s)
+        if self.unsaved:
+            self.cut()
+
+    def cut(self) -> None:
+        """Ends the record here, in the middle of an interval if need be."""
+        self.unsaved += self._metering.close()
+        self.checkpoint = self._metering.checkpoint
+
+    def _hold(self, sample: Sample) -> None:
+        undated = self._undated
+        if not undated or sample.monotonic - undated[-1].monotonic >= _UNDATED_STEP_S:
+            undated.append(sample)
+        if len(undated) > _MOST_UNDATED:
+            del undated[1::2]

@@ -1,0 +1,87 @@
+"""What the home has used, and which of it the coordinator has still to hear."""
+
+import sqlite3
+from collections.abc import Iterable, Sequence
+
+from edge_agent.metering import AMOUNTS, Checkpoint, Usage
+from edge_agent.store.notes import Note
+from gridpact.intervals import Interval
+from gridpact.market.settlement import Reading
+from gridpact.wire.messages import MOST_READINGS
+
+_FIELDS = (*AMOUNTS, "estimated", "pv_unread")
+_CHECKPOINT = Note("checkpoint", Checkpoint)
+# The parts of an interval are each rounded to a second.
+_IS_GUESS = "(estimated OR covered_s < length_s - 2)"
+
+
+class History:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    def checkpoint(self) -> Checkpoint | None:
+        return _CHECKPOINT.read(self._database)
+
+    def add(self, usages: Iterable[Usage], checkpoint: Checkpoint | None) -> None:
+        """An interval can come in parts, from either side of a restart or of a gap."""
+        merged = ", ".join(
+            f"{name} = {name} {'+' if name in AMOUNTS else 'OR'} excluded.{name}"
+            for name in _FIELDS
+        )
+        rows = [
+            (
+                each.interval.start,
+                each.interval.length_s,
+                *(round(getattr(each, n)) for n in _FIELDS),
+            )
+            for each in usages
+        ]
+        with self._database:
+            self._database.executemany(
+                "INSERT INTO usage VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)"
+                f" ON CONFLICT (start, length_s) DO UPDATE SET {merged}, is_uploaded = 0",
+                rows,
+            )
+            if checkpoint:
+                _CHECKPOINT.write(self._database, checkpoint)
+
+    def latest(self, span_s: float) -> list[Usage]:
+        """Counted back from the newest, since the clock may be wrong at start-up."""
+        rows = self._database.execute(
+            f"SELECT start, length_s, {', '.join(_FIELDS)} FROM usage"
+            " WHERE start >= (SELECT max(start) FROM usage) - ? ORDER BY start",
+            (span_s,),
+        )
+        return [Usage(Interval(start, length_s), *rest) for start, length_s, *rest in rows]
+
+    def readings_to_upload(self) -> list[Reading]:
+        """Only intervals that the meter has been read past."""
+        checkpoint = self.checkpoint()
+        return self._readings(
+            "NOT is_uploaded AND start + length_s <= ? ORDER BY start LIMIT ?",
+            (checkpoint.at if checkpoint else 0, MOST_READINGS),
+        )
+
+    def uploaded_readings(self, start: float, end: float) -> list[Reading]:
+        return self._readings("is_uploaded AND start >= ? AND start < ?", (start, end))
+
+    def note_uploaded(self, readings: Sequence[Reading]) -> None:
+        """One that has changed since it was sent stays due."""
+        with self._database:
+            self._database.executemany(
+                "UPDATE usage SET is_uploaded = 1 WHERE start = ? AND length_s = ?"
+                f" AND import_wh = ? AND export_wh = ? AND {_IS_GUESS} = ?",
+                [
+                    (r.interval.start, r.interval.length_s, r.import_wh, r.export_wh, r.estimated)
+                    for r in readings
+                ],
+            )
+
+    def _readings(self, condition: str, values: Sequence[float]) -> list[Reading]:
+        query = f"SELECT start, length_s, import_wh, export_wh, {_IS_GUESS} FROM usage WHERE "
+        return [
+            Reading(Interval(start, length_s), into, out, bool(estimated))
+            for start, length_s, into, out, estimated in self._database.execute(
+                query + condition, values
+            )
+        ]

@@ -1,0 +1,141 @@
+"""The home's bids, and its copy of what the ledger holds about it."""
+
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple
+from typing import NamedTuple
+
+from pydantic import TypeAdapter, ValidationError
+
+from edge_agent.bids import Bid
+from gridpact.intervals import Interval
+from gridpact.market.contracts import Award, Contract, MarketId
+from gridpact.market.settlement import Rates, Reading, Settlement
+from gridpact.wire.messages import Welcome
+
+_BID: TypeAdapter[Bid] = TypeAdapter(Bid)
+_IN_MARKET = "ledger = ? AND stage = ? AND start = ? AND length_s = ?"
+_CONTRACT = "id, seller, buyer, energy_wh, price_nano_per_wh"
+
+
+class Membership(NamedTuple):
+    """The ledger that the home trades in. Records of earlier ones are kept, unused."""
+
+    ledger: str = ""
+    supplier: str = ""
+    currency: str = ""
+    interval_s: int = 3600
+    cursor: int = 0
+    settled_cursor: int = 0
+    trusted_sequence: int = 0
+    """Awards up to here were made before this store was, so it has no bids for them."""
+
+
+class Trades:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+        row = database.execute("SELECT * FROM ledgers WHERE is_current").fetchone()
+        self.membership = Membership(*row[:-1]) if row else Membership()
+
+    def join(self, welcome: Welcome) -> None:
+        row = self._database.execute("SELECT * FROM ledgers WHERE id = ?", (welcome.ledger_id,))
+        known = [Membership(*each[:-1]) for each in row]
+        first = Membership(welcome.ledger_id, trusted_sequence=welcome.latest_sequence)
+        joined = (known[0] if known else first)._replace(
+            supplier=welcome.supplier, currency=welcome.currency, interval_s=welcome.interval_s
+        )
+        if joined != self.membership:
+            with self._database:
+                self._database.execute("UPDATE ledgers SET is_current = 0")
+                self._write(joined)
+            self.membership = joined
+
+    def save_bids(self, bids: Mapping[MarketId, Bid]) -> None:
+        rows = [(*self._key(market), _BID.dump_json(bid).decode()) for market, bid in bids.items()]
+        with self._database:
+            self._database.executemany("REPLACE INTO bids VALUES (?, ?, ?, ?, ?)", rows)
+
+    def bid(self, market: MarketId) -> Bid | None:
+        query = f"SELECT body FROM bids WHERE {_IN_MARKET}"
+        row = self._database.execute(query, self._key(market)).fetchone()
+        try:
+            return _BID.validate_json(row[0]) if row else None
+        except ValidationError:
+            return None
+
+    def save_awards(self, judged: Iterable[tuple[Award, bool]]) -> None:
+        """Stores awards, each with whether it is disputed, and moves the cursor past them."""
+        moved = self.membership
+        with self._database:
+            for award, disputed in judged:
+                self._database.execute(
+                    "INSERT INTO awards VALUES (?, ?, ?, ?, ?, ?, ?)",
+                    (*self._key(award.market), award.sequence, award.rationed, disputed),
+                )
+                self._database.executemany(
+                    "INSERT OR IGNORE INTO contracts VALUES (?, ?, ?, ?, ?, ?, ?)",
+                    [(moved.ledger, award.sequence, *astuple(each)) for each in award.contracts],
+                )
+                moved = moved._replace(cursor=award.sequence)
+            self._write(moved)
+        self.membership = moved
+
+    def agreed_contracts(self, market: MarketId) -> list[Contract] | None:
+        """None if the home has no undisputed award in that market."""
+        rows = self._database.execute(
+            f"SELECT {_CONTRACT} FROM awards INDEXED BY awards_by_start"
+            f" LEFT JOIN contracts USING (ledger, sequence) WHERE {_IN_MARKET} AND NOT disputed",
+            self._key(market),
+        ).fetchall()
+        return [Contract(*row) for row in rows if row[0] is not None] if rows else None
+
+    def contracts(self, start: float, end: float) -> dict[Interval, list[Contract]]:
+        """Of the intervals that start in a period. Disputed ones count too, as in the ledger."""
+        by_interval: defaultdict[Interval, list[Contract]] = defaultdict(list)
+        for begins, length_s, *contract in self._database.execute(
+            f"SELECT start, length_s, {_CONTRACT} FROM awards JOIN contracts"
+            " USING (ledger, sequence) WHERE ledger = ? AND start >= ? AND start < ? ORDER BY id",
+            (self.membership.ledger, start, end),
+        ):
+            by_interval[Interval(begins, length_s)].append(Contract(*contract))
+        return dict(by_interval)
+
+    def save_settlements(self, settlements: Iterable[Settlement]) -> None:
+        """Those that are already stored are passed over."""
+        moved = self.membership
+        with self._database:
+            for each in settlements:
+                if each.sequence > moved.settled_cursor:
+                    moved = moved._replace(settled_cursor=each.sequence)
+                    interval, *metered = astuple(each.reading)
+                    amounts = (*metered, *astuple(each.rates), each.rebate_nano)
+                    self._database.execute(
+                        "REPLACE INTO settlements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                        (moved.ledger, *interval, each.sequence, *amounts),
+                    )
+            self._write(moved)
+        self.membership = moved
+
+    def settlements(self, start: float, end: float) -> list[Settlement]:
+        rows = self._database.execute(
+            "SELECT * FROM settlements WHERE ledger = ? AND start >= ? AND start < ?"
+            " ORDER BY start",
+            (self.membership.ledger, start, end),
+        )
+        return [
+            Settlement(
+                sequence,
+                Reading(Interval(begins, length_s), into, out, bool(estimated)),
+                Rates(over, under),
+                rebate,
+            )
+            for _, begins, length_s, sequence, into, out, estimated, over, under, rebate in rows
+        ]
+
+    def _write(self, membership: Membership) -> None:
+        self._database.execute("REPLACE INTO ledgers VALUES (?, ?, ?, ?, ?, ?, ?, 1)", membership)
+
+    def _key(self, market: MarketId) -> tuple[str, str, int, int]:
+        interval = market.interval
+        return self.membership.ledger, market.stage.value, interval.start, interval.length_s
