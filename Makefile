@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
-.PHONY: demo test lint format stubs lock check-install
+.PHONY: demo test lint format stubs lock device-tables check-install
 
 demo: .venv/has-all
 	$(BIN)/gridpact-sim demo $(ARGS)
@@ -31,6 +31,11 @@ stubs: .venv/has-dev
 lock: .venv/has-dev
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-annotate --custom-compile-command "make lock" --output-file requirements.lock $(ARGS)
+
+device-tables: .venv/has-dev
+	{ sed '/^<!-- Generated/q' docs/devices.md; $(BIN)/gridpact-agent profiles --markdown && \
+		echo && sed -n '/^<!-- End of the generated/,$$p' docs/devices.md; } > docs/devices.new
+	mv docs/devices.new docs/devices.md
 
 check-install: .venv/has-dev
 	.ci/check-install

@@ -119,6 +119,20 @@ class Device:
             task.add_done_callback(self._attempts.discard)
             await asyncio.wait([task], timeout=GLANCE * self.period_s)
 
+    def at_unit(self, unit: int) -> "Device":
+        """A twin that only reads, to try another unit id with."""
+        return Device(
+            self.name,
+            profile=self.profile,
+            role=self.role,
+            bus=self.bus,
+            target=self.target._replace(unit=unit),
+            clock=self._clock,
+            period_s=self.period_s,
+            channel=self._channel,
+            watch_only=True,
+        )
+
     def close(self) -> None:
         for task in self._attempts:
             task.cancel()

@@ -68,7 +68,7 @@ async def _base(bus: Bus, target: Target) -> int:
     for base in _BASES:
         if await _pair(bus, target, base) == _MARKER:
             return base
-    raise MissingModelError("has no SunSpec marker; is the unit id right?")
+    raise MissingModelError("has no SunSpec marker")
 
 
 async def _pair(bus: Bus, target: Target, address: int) -> list[int] | None:

@@ -2,12 +2,22 @@
 
 import asyncio
 import os
+from typing import TypeVar
 
 from edge_agent.devices.bus import Bus
 from edge_agent.devices.device import GLANCE, Device
 from edge_agent.devices.endpoint import Endpoint, SerialPort
 from edge_agent.devices.role_map import Role
-from edge_agent.devices.roles import Battery, Charger, Heater, Inverter, Meter, Relay, Thermometer
+from edge_agent.devices.roles import (
+    Battery,
+    Charger,
+    Heater,
+    Inverter,
+    Meter,
+    Part,
+    Relay,
+    Thermometer,
+)
 from edge_agent.devices.settings import DeviceSettings, InverterSettings, MeterSettings
 from gridpact.clock import Clock
 from gridpact.errors import InputError
@@ -16,10 +26,13 @@ from gridpact.units import WH_PER_KWH
 # The share of a period that a cycle waits for a device that usually answers in time.
 _PATIENCE = 0.5
 
+_Part = TypeVar("_Part", bound=Part)
+
 
 class Wiring:
     def __init__(self, clock: Clock, period_s: float, *, watch_only: bool = False) -> None:
         self.devices: list[Device] = []
+        self.parts: list[Part] = []
         self._clock = clock
         self._period_s = period_s
         self._watch_only = watch_only
@@ -28,28 +41,30 @@ class Wiring:
         self._slow: set[Device] = set()
 
     def meter(self, settings: MeterSettings) -> Meter:
-        return Meter(self.device("meter", "meter", settings), inverted=settings.inverted)
+        return self._keep(
+            Meter(self.device("meter", "meter", settings), inverted=settings.inverted)
+        )
 
     def inverter(self, settings: InverterSettings) -> Inverter:
         earlier = sum(each.role is each.profile.inverter for each in self.devices)
         name = f"inverter {earlier + 1}" if earlier else "inverter"
         device = self.device(name, "inverter", settings)
-        return Inverter(device, peak_w=settings.peak_kw * WH_PER_KWH)
+        return self._keep(Inverter(device, peak_w=settings.peak_kw * WH_PER_KWH))
 
     def heater(self, name: str, settings: DeviceSettings) -> Heater:
-        return Heater(self.device(name, "heater", settings))
+        return self._keep(Heater(self.device(name, "heater", settings)))
 
     def relay(self, name: str, settings: DeviceSettings) -> Relay:
-        return Relay(self.device(name, "relay", settings))
+        return self._keep(Relay(self.device(name, "relay", settings)))
 
     def thermometer(self, name: str, settings: DeviceSettings) -> Thermometer:
-        return Thermometer(self.device(name, "thermometer", settings))
+        return self._keep(Thermometer(self.device(name, "thermometer", settings)))
 
     def charger(self, name: str, settings: DeviceSettings) -> Charger:
-        return Charger(self.device(name, "charger", settings))
+        return self._keep(Charger(self.device(name, "charger", settings)))
 
     def battery(self, name: str, settings: DeviceSettings) -> Battery:
-        return Battery(self.device(name, "battery", settings))
+        return self._keep(Battery(self.device(name, "battery", settings)))
 
     def device(self, name: str, role: Role, settings: DeviceSettings) -> Device:
         device = Device(
@@ -113,6 +128,10 @@ class Wiring:
             device.close()
         for bus in self._buses.values():
             bus.close()
+
+    def _keep(self, part: _Part) -> _Part:
+        self.parts.append(part)
+        return part
 
     def _collect(self) -> None:
         for device, task in list(self._polls.items()):
