@@ -23,7 +23,7 @@ def ceilings_w(
     if fuse is None or meter_w is None:
         return {load.name: inf if fuse is None else 0 for load in loads}
     drawn_w = {load.name: load.output.obeying_w for load in loads}
-    if phases_w:
+    if phases_w and fuse.phases == 3:
         fullest_w = max(phases_w)
     elif meter_w < 0 or fuse.phases == 1:
         fullest_w = meter_w / fuse.phases

@@ -33,10 +33,11 @@ class Recorder:
             return
         offset_s = self._clock.now() - self._clock.monotonic()
         samples, self._undated = [*self._undated, sample], []
+        before = len(self.unsaved)
         for each in samples:
             dated = replace(each, now=each.monotonic + offset_s)
             self.unsaved += self._metering.record(dated, interval_s)
-        if self.unsaved:
+        if len(self.unsaved) > before:
             self.cut()
 
     def cut(self) -> None:

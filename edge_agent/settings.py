@@ -35,7 +35,7 @@ class GatewaySettings(Section):
     coordinator: Address
     timezone: Zone = ZoneInfo("UTC")
     store: SettingsPath = Path("gateway.db")
-    profiles_folder: SettingsPath | None = None
+    profiles_folder: str | None = None
     period_s: float = Field(5, ge=0.1, le=300)
     watch_only: bool = False
     location: Location | None = None

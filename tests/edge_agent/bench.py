@@ -3,14 +3,12 @@
 import json
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
-from types import SimpleNamespace
 
-from edge_agent.control import Plan
 from edge_agent.household import Household
 from edge_agent.settings import GatewaySettings
 from gridpact.intervals import Interval
 from simulators.clock import VirtualClock
-from simulators.devices import serve_house
+from simulators.devices import DeviceSpec, serve_bench
 from simulators.devices.device import Refusal, RefusedError
 from simulators.physics import House, HouseSpec, TankSpec
 
@@ -46,37 +44,57 @@ def capture(reference, name):
     return Registers(**dump["registers"]), dump["expected"]
 
 
-def gateway_settings(served, *, tank=None, **more):
-    heater = {"url": served.heater_url, "profile": "mypv-ac-thor", "volume_l": 200, "heater_kw": 1}
-    return GatewaySettings.model_validate(
-        {
-            "home": "home",
-            "coordinator": "127.0.0.1:1",
-            "period_s": 30,
-            "meter": {"url": served.meter_url, "profile": "eastron-sdm630", "timeout_s": 30},
-            "tanks": [{**heater, "timeout_s": 30, **(tank or {})}],
-            **more,
-        }
-    )
+TANK = {"volume_l": 200, "heater_kw": 1}
+ON_RELAY = {"allow_without_timer": True}
+PERIOD_S = 30
+
+
+class Home:
+    """A real household over simulated devices, steered by whatever plan the test gives it."""
+
+    def __init__(self, house, devices, clock, settings):
+        self.house, self.devices, self.clock, self.settings = house, devices, clock, settings
+        self.household = Household(settings, clock)
+        self.trace = []
+        """The house's powers just after each cycle."""
+
+    async def run(self, seconds, plan=None, standing_share_w=None):
+        for _ in range(round(seconds / self.settings.period_s)):
+            now = (await self.household.observe(3600)).now
+            await self.household.steer(Interval.containing(now, 3600), plan, now, standing_share_w)
+            self.trace.append(self.house.powers())
+            self.clock.advance_to(now + self.settings.period_s)
+
+    def crash_and_restart(self):
+        memories = {load.name: load.memory for load in self.household.loads}
+        self.household.wiring.close()
+        self.household = Household(self.settings, self.clock, memories=memories)
 
 
 @asynccontextmanager
-async def home(*, load_w=(300,) * 1440, tank=None, **physics):
-    """A household that is steered by whatever plan the test gives it."""
+async def wired(house_spec, models, loads, **more):
+    """`models` names each device but the meter; `loads(devices)` gives the gateway's tables."""
     clock = VirtualClock(MIDNIGHT)
-    house = House(HouseSpec(load_w, tank=TankSpec(**physics)), clock)
-    async with serve_house(house) as served:
-        household = Household(gateway_settings(served, tank=tank), clock)
-
-        async def run(seconds, plan: Plan | None = None):
-            for _ in range(seconds // 30):
-                now, _ = await household.observe(3600)
-                await household.steer(Interval.containing(now, 3600), plan, now)
-                clock.advance_to(now + 30)
-
+    house = House(house_spec, clock)
+    specs = [DeviceSpec(*each) for each in ({"meter": "eastron-sdm630"} | models).items()]
+    async with serve_bench(house, specs) as devices:
+        reach = {name: each.settings | {"timeout_s": 30} for name, each in devices.items()}
+        settings = GatewaySettings.model_validate(
+            {"home": "home", "coordinator": "127.0.0.1:1", "period_s": PERIOD_S}
+            | {"meter": reach["meter"], **loads(reach), **more}
+        )
+        bench = Home(house, devices, clock, settings)
         try:
-            yield SimpleNamespace(
-                house=house, household=household, clock=clock, run=run, served=served
-            )
+            yield bench
         finally:
-            await household.release()
+            await bench.household.release()
+
+
+def home(*, load_w=(300,) * 1440, tank=None, gateway=None, **physics):
+    """A house with a 1 kW tank on a modulating heater."""
+    return wired(
+        HouseSpec(load_w, tank=TankSpec(**physics)),
+        {"heater": "mypv-ac-thor"},
+        lambda reach: {"tanks": [reach["heater"] | TANK | (tank or {})]},
+        **(gateway or {}),
+    )

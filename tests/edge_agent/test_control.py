@@ -74,11 +74,11 @@ async def test_a_sensor_that_drops_out_stops_the_heating():
     async with home(start_c=45) as bench:
         await bench.run(60, plan(1300, 1000))
         assert bench.house.powers().heater_w > 900
-        read = bench.served.heater.read
-        bench.served.heater.read = lambda *request: [0, 0, *read(*request)[2:]]
+        bench.devices["heater"].faults.sentinels = True
         await bench.run(30, plan(1300, 1000))
         assert bench.house.powers().heater_w == 0
-        assert bench.household.loads[0].demands(FIRST_HOUR.shifted(1), bench.clock.now()) == []
+        assert bench.household.demands(FIRST_HOUR.shifted(1), bench.clock.now()) == []
+        assert "temperature cannot be read" in bench.household.load_problems()[0]
 
 
 async def test_stopping_switches_the_heater_off_and_wears_no_flash():
@@ -86,7 +86,7 @@ async def test_stopping_switches_the_heater_off_and_wears_no_flash():
         await bench.run(60)
         assert bench.house.powers().heater_w == 1000
     assert bench.house.powers().heater_w == 0
-    assert bench.served.heater.flash_writes == 0
+    assert {write.address for write in bench.devices["heater"].writes} == {1000}
 
 
 async def test_a_bid_leaves_out_what_the_running_interval_will_deliver():
@@ -94,9 +94,9 @@ async def test_a_bid_leaves_out_what_the_running_interval_will_deliver():
     async with home(start_c=50, loss_w_per_k=0, tank=tank) as bench:
         await bench.run(3330, plan(900, 600))
         await bench.household.observe(3600)
-        demands = bench.household.loads[0].demands(FIRST_HOUR.shifted(1), bench.clock.now())
+        demands = bench.household.demands(FIRST_HOUR.shifted(1), bench.clock.now())
         # 5 K of 200 litres is 1163 Wh, and this hour brings 600.
-        assert demands[0].required_wh == pytest.approx(563, abs=15)
+        assert demands[0][1].required_wh == pytest.approx(563, abs=15)
 
 
 @pytest.mark.parametrize(("day", "hours"), [((2024, 3, 30), [24, 23]), ((2024, 10, 26), [24, 25])])

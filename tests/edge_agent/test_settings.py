@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,7 @@ import pytest
 from edge_agent.settings import GatewaySettings
 from gridpact.errors import InputError
 from gridpact.settings import load_settings
+from tests.system.programs import run
 
 EXAMPLE = (Path(__file__).parents[2] / "deploy/examples/gateway.toml").read_text()
 
@@ -14,7 +16,7 @@ EXAMPLE = (Path(__file__).parents[2] / "deploy/examples/gateway.toml").read_text
     [
         ("heater_kw = 1", "heater_kW = 1", ["heater_kW", 'did you mean "heater_kw"']),
         ('"eastron-sdm630"', '"eastron-sdm63"', ["meter.profile", 'mean "eastron-sdm630"']),
-        ('"mypv-ac-thor"', '"eastron-sdm630"', ["not a known heater profile"]),
+        ('"mypv-ac-thor"', '"eastron-sdm630"', ["not a known heater or relay profile"]),
         ('"tcp://127.0.0.1:5020"', '"127.0.0.1"', ["meter.url", "tcp://HOST:PORT"]),
         ('["06:30"]', '["6.30"]', ["ready_by", "not a time of day"]),
         ("volume_l = 200", "volume_l = -200", ["volume_l", "-200"]),
@@ -35,3 +37,33 @@ def test_temperatures_out_of_order_are_refused(tmp_path):
     path.write_text(EXAMPLE.replace("top_c = 70", "top_c = 50"))
     with pytest.raises(InputError, match="40, 55 and 50"):
         load_settings(path, GatewaySettings)
+
+
+def written_by_init(tmp_path):
+    """The file with every table switched on."""
+    path = tmp_path / "gateway.toml"
+    assert run("gridpact-agent", "init", cwd=tmp_path).returncode == 0
+    assert load_settings(path, GatewaySettings).loads == []
+    return path, re.sub(r"(?m)^# (?=\[|\w+ = )", "", path.read_text())
+
+
+def test_init_writes_a_file_whose_every_table_works_and_never_overwrites(tmp_path):
+    path, everything = written_by_init(tmp_path)
+    path.write_text(everything)
+    assert len(load_settings(path, GatewaySettings).loads) == 4
+    assert "already exists" in run("gridpact-agent", "init", cwd=tmp_path).stderr
+    assert path.read_text() == everything
+
+
+def test_unsafe_wiring_is_refused(tmp_path):
+    path, everything = written_by_init(tmp_path)
+    for right, wrong, cause in (
+        ("allow_without_timer = true", "", "set allow_without_timer = true"),
+        ("channel = 2", "channel = 1", "same url, unit and channel"),
+        ("thermometer = ", "# ", "needs a thermometer"),
+        ("top_c = 70", "top_c = 60", "at least 62 for disinfection"),
+        ("need_kwh = 4", "need_kwh = 40", "does not fit into the 12 hours"),
+    ):
+        path.write_text(everything.replace(right, wrong))
+        with pytest.raises(InputError, match=cause):
+            load_settings(path, GatewaySettings)

@@ -1,20 +1,16 @@
-import sqlite3
-from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
 from edge_agent.bids import RealTimeBid
-from edge_agent.metering import Usage
 from edge_agent.store import Store
 from edge_agent.trader import Trader
-from gridpact.errors import InputError
 from gridpact.market.choice import Lot, Menu
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
 from gridpact.market.ramp import Demand
 from gridpact.market.terms import Terms
 from gridpact.wire.messages import Awards, Quote, Quotes, Welcome
-from tests.edge_agent.bench import FIRST_HOUR, gateway_settings, home
+from tests.edge_agent.bench import FIRST_HOUR, home
 
 TERMS = Terms.of(trade_kwh=0.01, tick_per_kwh=0.0001, floor_per_kwh=-0.5, cap_per_kwh=2)
 WELCOME = Welcome("ledger", "supplier", "EUR", 3600, TERMS, fee_ticks=100, latest_sequence=0)
@@ -41,10 +37,9 @@ async def start(tmp_path):
 
         def start(welcome=WELCOME):
             stores.append(Store(tmp_path / "gateway.db", "home"))
-            trader = Trader(
-                gateway_settings(bench.served), bench.household, stores[-1], bench.clock
-            )
-            trader.join(welcome)
+            stores[-1].trades.join(welcome)
+            trader = Trader(bench.settings, bench.household, stores[-1], bench.clock)
+            trader.membership = stores[-1].trades.membership
             return trader
 
         start.bench = bench
@@ -110,7 +105,7 @@ async def test_answers_still_bind_after_a_restart(start):
     awards = Awards((Award(7, REAL_TIME, (purchase(answered_wh, 0.02),)),))
     assert trader.accept(awards).disputed == trader.accept(awards).disputed == ()
     assert start().plan(HOUR).contracted_wh == answered_wh > 800
-    assert start().hello().cursor == 7
+    assert start().membership.cursor == 7
 
 
 def test_a_disputed_award_is_reported_and_not_acted_on(start):
@@ -143,35 +138,5 @@ def test_another_ledger_starts_afresh_and_the_first_is_kept(start):
     ask(trader, REAL_TIME, 0.02)
     trader.accept(Awards((Award(5, REAL_TIME, (purchase(500, 0.02),)),)))
     other = start(replace(WELCOME, ledger_id="other"))
-    assert (other.hello().cursor, other.plan(HOUR)) == (0, None)
+    assert (other.membership.cursor, other.plan(HOUR)) == (0, None)
     assert start().plan(HOUR).contracted_wh == 500
-
-
-def test_usage_adds_up_across_restarts_and_old_history_is_pruned(tmp_path):
-    long_ago = FIRST_HOUR.shifted(-24 * 500)
-    for estimated in (True, False):
-        with closing(Store(tmp_path / "gateway.db", "home")) as store:
-            store.add_usage([Usage(HOUR, 100, covered_s=900, estimated=estimated), Usage(long_ago)])
-    with closing(Store(tmp_path / "gateway.db", "home")) as store:
-        store.save_awards([(Award(1, FORWARD, ()), False)])
-        store.prune()
-        assert store.usage_since(0) == [Usage(HOUR, 200, covered_s=1800, estimated=True)]
-
-
-@pytest.mark.parametrize(
-    ("spoil", "cause"),
-    [
-        ("PRAGMA user_version = 99", "newer gridpact"),
-        ("PRAGMA application_id = 0", "not a gateway's store"),
-        ("UPDATE about SET home = 'next-door'", 'belongs to the home "next-door"'),
-    ],
-)
-def test_a_store_that_is_not_ours_is_refused_and_left_alone(tmp_path, spoil, cause):
-    path = tmp_path / "gateway.db"
-    Store(path, "home").close()
-    with closing(sqlite3.connect(path)) as database, database:
-        database.execute(spoil)
-    before = path.read_bytes()
-    with pytest.raises(InputError, match=cause):
-        Store(path, "home")
-    assert path.read_bytes() == before
