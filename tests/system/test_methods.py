@@ -48,4 +48,4 @@ async def test_real_gateways_negotiate_to_the_end(method, tmp_path):
             assert ledger.participants(record.market) == {spec.name for spec in specs}
             assert audit_market(community, record) == []
             for home in community.homes:
-                assert home.agent.store.agreed_contracts(record.market) is not None
+                assert home.agent.store.trades.agreed_contracts(record.market) is not None
