@@ -66,7 +66,7 @@ class Outputs:
             self.doubt()
 
     def doubt(self) -> None:
-        """The device may have restarted, so only what can be read back still counts as sent."""
+        """The device may have restarted, so only what will be read back still counts as sent."""
         self._sent = {
             slot: sent
             for slot, sent in self._sent.items()

@@ -21,11 +21,11 @@ async def test_an_inverter_and_its_meter_share_one_connection():
 
 
 async def test_a_sleeping_inverter_is_retried_quietly_and_its_readings_expire():
+    structlog.reset_defaults()
     unit = chain((101, 50, {14: 900}))
     async with line(unit) as served:
         inverter = served.connect("inverter", "sunspec", timeout_s=0.1)
         unit.silent = True
-        structlog.reset_defaults()
         with capture_logs() as logs:
             await served.cycle(times=40)
         assert [entry["log_level"] for entry in logs] == ["info"]
