@@ -1,99 +1,137 @@
 """The TOML file that describes one simulated house."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from random import Random
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from gridpact.settings import Section, Zone
-from gridpact.units import WH_PER_KWH
-from simulators.devices import Ports
-from simulators.devices.mypv import LEAST_TIMEOUT_S, MOST_TIMEOUT_S
-from simulators.generated import generate_draws, generate_load_w, generate_pv_w_per_kwp
-from simulators.physics import MINUTES_PER_DAY, HouseSpec, TankSpec
-
-Port = Annotated[int, Field(ge=0, le=65535)]
-
-
-class MeterSection(Section):
-    port: Port = 5020
-
-
-class LoadSection(Section):
-    constant_w: float | None = Field(default=None, ge=0, le=100_000)
-
-    def power_w(self, rng: Random) -> tuple[float, ...]:
-        if self.constant_w is None:
-            return generate_load_w(rng)
-        return (self.constant_w,) * MINUTES_PER_DAY
-
-
-class PvSection(Section):
-    port: Port = 5021
-    peak_kw: float = Field(default=2, gt=0, le=100)
-
-    def power_w(self, rng: Random) -> tuple[float, ...]:
-        return tuple(self.peak_kw * w_per_kwp for w_per_kwp in generate_pv_w_per_kwp(rng))
+from gridpact.settings.fields import check_distinct, split_address, suggestion
+from simulators.devices import Bench, DeviceSpec
+from simulators.devices.bench import lay_out
+from simulators.devices.models import Part, find_model
+from simulators.devices.places import LOOPBACK
+from simulators.devices.real import RealSection
+from simulators.devices.script import Cue, EventSection, FaultSection
+from simulators.devices.sections import (
+    ArraySection,
+    BatterySection,
+    CarSection,
+    DeviceSection,
+    FirstTankSection,
+    LoadSection,
+    MeterSection,
+    PlainLoadSection,
+    PvSection,
+    RelaySection,
+    TankSection,
+    ThermometerSection,
+)
+from simulators.physics import House, HouseSpec
 
 
-class TankSection(Section):
-    port: Port = 5022
-    volume_l: float = Field(default=TankSpec.volume_l, ge=1, le=10_000)
-    heater_w: float = Field(default=TankSpec.heater_w, ge=100, le=6000)
-    start_c: float = Field(default=TankSpec.start_c, ge=0, le=100)
-    thermostat_c: float = Field(default=TankSpec.thermostat_c, ge=5, le=95)
-    timeout_s: int = Field(default=MOST_TIMEOUT_S, ge=LEAST_TIMEOUT_S, le=MOST_TIMEOUT_S)
-    daily_use_kwh: float = Field(default=4, ge=0, le=200)
+def check_host(host: str) -> str:
+    try:
+        return split_address(f"{host}:0")[0]
+    except ValueError:
+        raise ValueError(f'"{host}" is not a host name or address, such as {LOOPBACK}') from None
 
-    def spec(self, rng: Random) -> TankSpec:
-        draws = generate_draws(rng)
-        scale = self.daily_use_kwh * WH_PER_KWH / sum(draw.energy_wh for draw in draws)
-        return TankSpec(
-            volume_l=self.volume_l,
-            heater_w=self.heater_w,
-            start_c=self.start_c,
-            thermostat_c=self.thermostat_c,
-            timeout_s=self.timeout_s,
-            draws=tuple(replace(draw, energy_wh=draw.energy_wh * scale) for draw in draws),
-        )
+
+def numbered(name: str, index: int) -> str:
+    return f"{name}-{index + 1}" if index else name
 
 
 class HouseFile(Section):
+    """`pv` and `tank` come before any further `arrays` and `tanks`."""
+
     seed: int = 1
     timezone: Zone = ZoneInfo("UTC")
+    host: Annotated[str, AfterValidator(check_host)] = LOOPBACK
     meter: MeterSection = MeterSection()
     load: LoadSection = LoadSection()
     pv: PvSection | None = None
-    tank: TankSection | None = None
+    tank: FirstTankSection | None = None
+    arrays: list[ArraySection] = Field([], max_length=16)
+    tanks: list[TankSection] = Field([], max_length=7)
+    cars: list[CarSection] = Field([], max_length=16)
+    battery: BatterySection | None = None
+    plain_loads: list[PlainLoadSection] = Field([], max_length=8)
+    relay: RelaySection | None = None
+    thermometer: ThermometerSection | None = None
+    devices: list[DeviceSection] = Field([], max_length=64)
+    real: list[RealSection] = Field([], max_length=16)
+    faults: list[FaultSection] = Field([])
+    events: list[EventSection] = Field([])
 
     @model_validator(mode="after")
-    def _check_ports_differ(self) -> Self:
-        owners: dict[int, str] = {}
-        for name, section in (("meter", self.meter), ("pv", self.pv), ("tank", self.tank)):
-            if section and section.port and owners.setdefault(section.port, name) != name:
-                raise ValueError(
-                    f"{owners[section.port]}.port and {name}.port are both {section.port};"
-                    " each device needs its own"
-                )
+    def _fits_together(self) -> Self:
+        house, devices = self.spec(), self.device_specs()
+        lay_out(house, devices)
+        names = [device.name for device in devices]
+        check_distinct(each.name for each in self.real)
+        for fault in self.faults:
+            if fault.device not in names:
+                hint = suggestion(fault.device, names) or f"; they are {', '.join(names)}"
+                raise ValueError(f'a fault names "{fault.device}", which is not a device{hint}')
+        for event in self.events:
+            event.check_fits(house)
         return self
 
-    def ports(self) -> Ports:
-        return Ports(
-            meter=self.meter.port,
-            inverter=self.pv.port if self.pv else 0,
-            heater=self.tank.port if self.tank else 0,
-        )
+    @property
+    def all_arrays(self) -> Sequence[ArraySection]:
+        return [self.pv, *self.arrays] if self.pv else self.arrays
 
-    def spec(self) -> HouseSpec:
+    @property
+    def all_tanks(self) -> Sequence[TankSection]:
+        return [self.tank, *self.tanks] if self.tank else self.tanks
+
+    def device_specs(self) -> list[DeviceSpec]:
+        specs = [self.meter.device("meter", self.host)]
+        parts: tuple[tuple[str, Part, Sequence[DeviceSection]], ...] = (
+            ("inverter", "array", self.all_arrays),
+            ("heater", "tank", self.all_tanks),
+            ("charger", "car", self.cars),
+        )
+        for name, part, sections in parts:
+            for index, section in enumerate(sections):
+                if find_model(section.model).part != part:
+                    raise ValueError(f"{section.model} cannot be the {numbered(name, index)}")
+                if not (isinstance(section, TankSection) and section.relay):
+                    specs.append(section.device(numbered(name, index), self.host, index))
+        tank_on_relay = any(tank.relay for tank in self.all_tanks)
+        if self.relay or self.plain_loads or tank_on_relay:
+            specs.append((self.relay or RelaySection()).device("relay", self.host))
+        if self.thermometer or tank_on_relay:
+            thermometer = self.thermometer or ThermometerSection()
+            specs.append(thermometer.device("thermometer", self.host))
+        return specs + [each.device(each.model, self.host) for each in self.devices]
+
+    def spec(self, now: float = 0) -> HouseSpec:
+        """The cars' visits count from `now`."""
+
         # Each part has its own generator, so that changing one leaves the others as they were.
+        def rng(part: str) -> Random:
+            return Random(f"{part} {self.seed}")
+
         return HouseSpec(
-            load_w=self.load.power_w(Random(f"load {self.seed}")),
-            pv_w=self.pv.power_w(Random(f"pv {self.seed}")) if self.pv else None,
-            tank=self.tank.spec(Random(f"tank {self.seed}")) if self.tank else None,
+            load_w=self.load.power_w(rng("load")),
             zone=self.timezone,
+            arrays=tuple(array.spec(rng("pv")) for array in self.all_arrays),
+            tanks=tuple(
+                tank.spec(rng(numbered("tank", index))) for index, tank in enumerate(self.all_tanks)
+            ),
+            cars=tuple(car.spec(now, self.timezone) for car in self.cars),
+            battery=self.battery.spec() if self.battery else None,
+            plain_loads=tuple(load.spec() for load in self.plain_loads),
         )
 
+    def cues(self, house: House, bench: Bench) -> list[Cue]:
+        return [
+            *(cue for fault in self.faults for cue in fault.cues(bench)),
+            *(event.cue(house) for event in self.events),
+        ]
 
-DEFAULT_HOUSE = HouseFile(pv=PvSection(), tank=TankSection())
+
+DEFAULT_HOUSE = HouseFile(pv=PvSection(), tank=FirstTankSection())

@@ -4,10 +4,13 @@ import pytest
 
 from gridpact.errors import InputError
 from gridpact.settings import load_settings
-from simulators.devices import Ports
 from simulators.house_file import DEFAULT_HOUSE, HouseFile
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "deploy/examples/house.toml"
+
+
+def ports(house):
+    return [int(device.url.rpartition(":")[2]) for device in house.device_specs()]
 
 
 @pytest.fixture
@@ -24,12 +27,13 @@ def load(tmp_path):
 def test_the_example_shows_the_defaults_however_it_is_saved(load, encoding):
     house = load(EXAMPLE.read_text().replace("\n", "\r\n"), encoding)
     assert house.spec() == DEFAULT_HOUSE.spec()
-    assert house.ports() == DEFAULT_HOUSE.ports() == Ports(5020, 5021, 5022)
+    assert house.device_specs() == DEFAULT_HOUSE.device_specs()
+    assert ports(house) == [5020, 5021, 5022]
 
 
 def test_a_table_left_out_is_a_device_left_out(load):
     spec = load("").spec()
-    assert (spec.pv_w, spec.tank) == (None, None)
+    assert (spec.all_arrays, spec.all_tanks) == ((), ())
 
 
 def test_every_key_reaches_the_house(load):
@@ -48,10 +52,11 @@ def test_every_key_reaches_the_house(load):
         daily_use_kwh = 7.5
     """)
     spec = house.spec()
-    tank = spec.tank
-    assert house.ports() == Ports(0, 0, 1502)
+    (tank,) = spec.tanks
+    assert ports(house) == [0, 0, 1502]
     assert (spec.zone.key, set(spec.load_w)) == ("Europe/Helsinki", {0})
-    assert spec.pv_w == pytest.approx([3 * power_w for power_w in DEFAULT_HOUSE.spec().pv_w])
+    default_w = DEFAULT_HOUSE.spec().arrays[0].power_w
+    assert spec.arrays[0].power_w == pytest.approx([3 * power_w for power_w in default_w])
     assert (tank.volume_l, tank.heater_w, tank.timeout_s) == (300, 3000, 30)
     assert (tank.start_c, tank.thermostat_c) == (40, 65)
     assert sum(draw.energy_wh for draw in tank.draws) == pytest.approx(7500)
@@ -59,9 +64,9 @@ def test_every_key_reaches_the_house(load):
 
 def test_the_seed_changes_every_part_and_one_part_changes_no_other(load):
     default, reseeded = DEFAULT_HOUSE.spec(), load("seed = 2\n[pv]\n[tank]").spec()
-    assert all(getattr(default, part) != getattr(reseeded, part) for part in ("load_w", "pv_w"))
-    assert default.tank != reseeded.tank
-    assert load("load.constant_w = 400\n[tank]").spec().tank == default.tank
+    assert all(getattr(default, part) != getattr(reseeded, part) for part in ("load_w", "arrays"))
+    assert default.tanks != reseeded.tanks
+    assert load("load.constant_w = 400\n[tank]").spec().tanks == default.tanks
 
 
 @pytest.mark.parametrize(
@@ -73,7 +78,18 @@ def test_the_seed_changes_every_part_and_one_part_changes_no_other(load):
         ("[pv]\npeak_kw = nan", r", line 2: pv\.peak_kw: .*finite"),
         ("[pv]\npeak_kw = 2,5", ", line 2: .*use a decimal point"),
         ('timezone = "Helsinki"', ', line 1: timezone: .*did you mean "Europe/Helsinki"'),
-        ("[tank]\nport = 5020", r": meter\.port and tank\.port are both 5020"),
+        ("[tank]\nport = 5020", ": meter and heater are both unit 1 on one endpoint"),
+        ('meter.model = "eastron-sdm63"', ', line 1: meter.model: .*mean "eastron-sdm630"'),
+        ('meter.url = "rtu:///dev/x?baud=9601"', ', line 1: meter.url: "9601" is not a baud'),
+        ('meter = {port = 1, url = "pty"}', ", line 1: meter: give only one of port and url"),
+        ('[tank]\nshares = "metre"', ': heater shares .*did you mean "meter"'),
+        ('[tank]\nmodel = "keba-p30"', ": keba-p30 cannot be the heater"),
+        ("[[cars]]\nsafe_a = 6", ": charger: keba-p30 has no safe_a"),
+        ('[[devices]]\nmodel = "sma"', ": sma needs array 1, but the house has 0"),
+        ('[[faults]]\ndevice = "x"\nkind = "silent"', ': a fault names "x".*they are meter'),
+        ("[[events]]\nat_s = 1\ndraw_kwh = 1", ": the event at 1 s needs tank 1"),
+        ("[[events]]\nat_s = 1", r", line 1: events\[1\]: an event needs one of cloud"),
+        ('[[real]]\nname = "a"', r", line 1: real\[1\]: give either power_w or device"),
     ],
 )
 def test_a_wrong_file_is_refused_with_place_and_cause(load, text, refusal):

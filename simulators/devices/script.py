@@ -1,0 +1,126 @@
+"""Faults and events that a file scripts, in seconds from the start."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Literal, NamedTuple, Self
+
+import structlog
+from pydantic import Field, model_validator
+
+from gridpact.clock import Clock
+from gridpact.settings import Section
+from gridpact.units import WH_PER_KWH
+from simulators.devices.bench import Bench
+from simulators.devices.device import Faults
+from simulators.physics import House, HouseSpec
+
+_BY_HAND = {"on": True, "off": False, "auto": None}
+
+log = structlog.get_logger()
+
+
+class Cue(NamedTuple):
+    at_s: float
+    what: str
+    act: Callable[[], None]
+
+
+class FaultSection(Section):
+    """With no `for_s`, the fault stays."""
+
+    device: str
+    kind: Literal[
+        "silent",
+        "late",
+        "exception",
+        "sentinels",
+        "counter-reset",
+        "zero-counters",
+        "one-client",
+        "reversed",
+        "one-way",
+        "stuck",
+    ]
+    at_s: float = Field(0, ge=0)
+    for_s: float | None = Field(None, gt=0)
+    late_s: float = Field(5, gt=0, le=600)
+    code: int = Field(4, ge=1, le=255)
+    stuck_c: float = Field(85, ge=-55, le=125)
+
+    def cues(self, bench: Bench) -> Iterator[Cue]:
+        served, what = bench[self.device], f"{self.device}: {self.kind}"
+        if self.kind == "counter-reset":
+            yield Cue(self.at_s, what, served.device.reset_counters)
+            return
+        switch, value = {
+            "late": ("late_s", self.late_s),
+            "exception": ("exception", self.code),
+            "stuck": ("stuck_c", self.stuck_c),
+        }.get(self.kind, (self.kind.replace("-", "_"), True))
+        set_to = partial(setattr, served.faults, switch)
+        yield Cue(self.at_s, what, partial(set_to, value))
+        if self.for_s:
+            healthy = getattr(Faults(), switch)
+            yield Cue(self.at_s + self.for_s, f"{what} ends", partial(set_to, healthy))
+
+
+class EventSection(Section):
+    """`number` picks the tank, car or relay, counting from 1."""
+
+    at_s: float = Field(ge=0)
+    number: int = Field(1, ge=1)
+    cloud: float | None = Field(None, ge=0, le=1)
+    extra_load_w: float | None = Field(None, ge=0, le=100_000)
+    draw_kwh: float | None = Field(None, ge=0, le=200)
+    plug_kwh: float | None = Field(None, ge=0, le=500)
+    unplug: Literal[True] | None = None
+    by_hand: Literal["on", "off", "auto"] | None = None
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        if not self._changes():
+            keys = (key for key in type(self).model_fields if key not in ("at_s", "number"))
+            raise ValueError(f"an event needs one of {', '.join(keys)}")
+        return self
+
+    def check_fits(self, house: HouseSpec) -> None:
+        for part, count, needed in (
+            ("tank", len(house.all_tanks), self.draw_kwh is not None),
+            ("car", len(house.cars), self.plug_kwh is not None or self.unplug),
+        ):
+            if needed and self.number > count:
+                raise ValueError(
+                    f"the event at {self.at_s:g} s needs {part} {self.number},"
+                    f" but the house has {count}"
+                )
+
+    def cue(self, house: House) -> Cue:
+        what = ", ".join(f"{key} = {value}" for key, value in self._changes().items())
+        return Cue(self.at_s, what, partial(self._happen, house))
+
+    def _changes(self) -> dict[str, object]:
+        return self.model_dump(exclude={"at_s", "number"}, exclude_none=True)
+
+    def _happen(self, house: House) -> None:
+        index = self.number - 1
+        if self.cloud is not None:
+            for array in house.arrays:
+                array.shade = self.cloud
+        if self.extra_load_w is not None:
+            house.add_power("extra load", self.extra_load_w)
+        if self.draw_kwh is not None:
+            house.tanks[index].draw(self.draw_kwh * WH_PER_KWH)
+        if self.unplug:
+            house.cars[index].unplug()
+        if self.plug_kwh is not None:
+            house.cars[index].plug(self.plug_kwh * WH_PER_KWH)
+        if self.by_hand:
+            house.relay(self.number).by_hand = _BY_HAND[self.by_hand]
+
+
+async def play(cues: Iterable[Cue], clock: Clock, start: float) -> None:
+    for cue in sorted(cues, key=lambda cue: cue.at_s):
+        if (wait_s := start + cue.at_s - clock.now()) > 0:
+            await clock.sleep(wait_s)
+        cue.act()
+        log.info("scripted", at_s=cue.at_s, what=cue.what)

@@ -1,0 +1,77 @@
+"""A scenario file: a house file, with a market, the gateway's own settings and the checks."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from coordinator.settings import MarketSettings
+from gridpact.errors import InputError
+from gridpact.settings import Name, Section, load_settings
+from gridpact.settings.fields import check_distinct
+from gridpact.units import DAY_S
+from simulators.devices.sections import Port
+from simulators.hil.checks import Check
+from simulators.house_file import HouseFile
+
+_SHIPPED = Path(__file__).with_name("scenarios")
+
+Scalar = bool | int | float | str
+Keys = dict[str, Scalar | list[Scalar]]
+
+
+class Price(Section):
+    """The generator's cost in the intervals that start from `at_s` on."""
+
+    at_s: float = Field(0, ge=0)
+    per_kwh: float = Field(ge=-100_000, le=100_000)
+
+
+class Outage(Section):
+    at_s: float = Field(ge=0)
+    for_s: float = Field(gt=0)
+
+
+class Scenario(HouseFile):
+    """`gateway` adds keys to the gateway's settings. A table there goes into each of that kind."""
+
+    duration_s: float = Field(ge=1, le=DAY_S)
+    home: Name = "bench"
+    coordinator_port: Port = 0
+    market: MarketSettings = MarketSettings(
+        interval_s=6, gate_lead_s=3, answer_timeout_s=2.5, forward_intervals=0, trade_wh=1
+    )
+    gateway: dict[str, Scalar | Keys] = Field({})
+    prices: list[Price] = Field([])
+    outages: list[Outage] = Field([])
+    checks: list[Check] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _fits_in_its_time(self) -> Self:
+        check_distinct(check.name for check in self.checks)
+        for check in self.checks:
+            if not check.from_s < (check.to_s or self.duration_s) <= self.duration_s:
+                raise ValueError(
+                    f'"{check.name}" must run forwards and end within duration_s'
+                    f" ({self.duration_s:g})"
+                )
+        return self
+
+    def price_per_kwh(self, at_s: float) -> float:
+        begun = [price for price in self.prices if price.at_s <= at_s]
+        if not begun:
+            return self.market.first_price_per_kwh
+        return max(begun, key=lambda price: price.at_s).per_kwh
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
+
+
+def load_scenario(name_or_path: str) -> Scenario:
+    names, path = shipped_names(), Path(name_or_path)
+    if name_or_path in names:
+        path = _SHIPPED / f"{name_or_path}.toml"
+    elif not path.suffix and not path.exists():
+        raise InputError.at(path, f"is neither a file nor one of {', '.join(names)}")
+    return load_settings(path, Scenario)
