@@ -2,13 +2,13 @@
 
 import asyncio
 
-from gridpact.wire.messages import Answers, Awards, Quotes
+from gridpact.wire.messages import Answers, Awards, FromCoordinator, Quotes
 
 
 class Connection:
     def __init__(self, home: str) -> None:
         self.home = home
-        self.outbox: asyncio.Queue[Quotes | Awards | None] = asyncio.Queue()
+        self.outbox: asyncio.Queue[FromCoordinator | None] = asyncio.Queue()
         """What is still to be written. None ends the stream."""
         self.replaced = False
         self._closed = False
@@ -16,6 +16,11 @@ class Connection:
         self._sent_sequence = 0
         self._caught_up = asyncio.Event()
         self._caught_up.set()
+
+    def send(self, message: FromCoordinator) -> None:
+        """Waits for no reply. After the stream has ended it does nothing."""
+        if not self._closed:
+            self.outbox.put_nowait(message)
 
     def ask(self, quotes: Quotes) -> asyncio.Future[Answers | None]:
         """The answers to come, or None if the stream ends first."""

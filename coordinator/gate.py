@@ -46,6 +46,7 @@ class Gate:
         # Only `abandon` may cut a gate short: elsewhere a commit could go undelivered.
         await asyncio.wait([trading])
         if not trading.cancelled():
+            self._gateways.settle_soon()
             trading.result()
 
     async def abandon(self) -> None:

@@ -9,7 +9,7 @@ from coordinator.connection import Connection
 from coordinator.ledger import ClosedMarket, Ledger
 from gridpact.clock import Clock
 from gridpact.market.contracts import Award
-from gridpact.wire.messages import Awards, Hello, Receipt
+from gridpact.wire.messages import Answers, Awards, FromGateway, Hello, Receipt
 
 # Keeps a long catch-up well under gRPC's limit on the size of a message.
 _AWARDS_PER_MESSAGE = 500
@@ -55,7 +55,17 @@ class Gateways:
                 if connection := self._connections.get(home):
                     _send(connection, awards)
 
-    async def receive(self, connection: Connection, receipt: Receipt) -> None:
+    def settle_soon(self) -> None:
+        """Starts settling what is due, and returns at once."""
+
+    async def receive(self, connection: Connection, message: FromGateway) -> None:
+        match message:
+            case Answers():
+                connection.hear(message)
+            case Receipt():
+                await self._note_receipt(connection, message)
+
+    async def _note_receipt(self, connection: Connection, receipt: Receipt) -> None:
         if receipt.disputed:
             log.error("home disputes awards", home=connection.home, sequences=receipt.disputed)
             await asyncio.to_thread(self._ledger.note_disputes, connection.home, receipt.disputed)

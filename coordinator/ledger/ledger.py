@@ -12,10 +12,12 @@ from typing import Any
 import sqlalchemy as sql
 
 from coordinator.clearing.methods import Method
-from coordinator.ledger import schema
-from coordinator.ledger.schema import awards, contracts, homes, markets
+from coordinator.ledger.database import open_database
+from coordinator.ledger.schema import about, awards, contracts, homes, markets, readings
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
+
+_TAKE_WRITE_LOCK = about.update().values(format_version=about.c.format_version)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,11 @@ class MarketRecord:
     absent_wh: int = 0
     method: Method | None = Method.LADDER
     """None where no outcome passed the check, so that the market closed with no contracts."""
+    grid_import_nano_per_wh: int | None = None
+    grid_export_nano_per_wh: int | None = None
+    import_limit_wh: int | None = None
+    export_limit_wh: int | None = None
+    """The grid's own prices, with its fees, and the feeder's limits. None without a grid."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,18 +48,18 @@ class ClosedMarket:
 
 class Ledger:
     def __init__(self, path: Path, currency: str) -> None:
-        self._engine, self.id = schema.open_database(path, currency)
+        self.engine, self.id = open_database(path, currency)
         self._writer = threading.Lock()
 
     def close(self) -> None:
         """Waits for a write that is under way."""
         with self._writer:
-            self._engine.dispose()
+            self.engine.dispose()
 
     def commit(self, closed: Sequence[ClosedMarket]) -> dict[str, list[Award]]:
         """Stores all of the markets or none, and returns what each home is to be sent."""
         by_home: defaultdict[str, list[Award]] = defaultdict(list)
-        with self._writing() as connection:
+        with self.writing() as connection:
             for market in closed:
                 for home, award in _insert_market(connection, market).items():
                     by_home[home].append(award)
@@ -65,14 +72,14 @@ class Ledger:
             " ON CONFLICT (name) DO UPDATE SET last_seen = :moment"
         )
         if rows:
-            with self._writing() as connection:
+            with self.writing() as connection:
                 connection.execute(upsert, rows)
 
     def note_disputes(self, home: str, sequences: Collection[int]) -> None:
         """A home can dispute only its own awards."""
         own = (awards.c.home == home) & (awards.c.sequence == sql.bindparam("number"))
         if rows := [{"number": sequence} for sequence in sequences]:
-            with self._writing() as connection:
+            with self.writing() as connection:
                 connection.execute(awards.update().where(own).values(disputed=True), rows)
 
     def disputes(self) -> list[tuple[str, MarketId]]:
@@ -101,6 +108,10 @@ class Ledger:
                 surplus_wh=row.surplus_wh,
                 absent_wh=row.absent_wh,
                 method=Method(row.method) if row.method else None,
+                grid_import_nano_per_wh=row.grid_import_nano_per_wh,
+                grid_export_nano_per_wh=row.grid_export_nano_per_wh,
+                import_limit_wh=row.import_limit_wh,
+                export_limit_wh=row.export_limit_wh,
             )
             for row in self._read(query.order_by(markets.c.start))
         ]
@@ -120,6 +131,17 @@ class Ledger:
     def participants(self, market: MarketId) -> set[str]:
         query = sql.select(awards.c.home).join(markets).where(_is_market(market))
         return {row.home for row in self._read(query)}
+
+    def metered_wh(self, start: float, end: float) -> dict[Interval, dict[str, int]]:
+        """Each home's net import as its gateway reported it, in intervals that start in a span."""
+        net_wh = readings.c.import_wh - readings.c.export_wh
+        query = sql.select(readings.c.start, readings.c.length_s, readings.c.home, net_wh)
+        metered: defaultdict[Interval, dict[str, int]] = defaultdict(dict)
+        for begins, length_s, home, wh in self._read(
+            query.where(readings.c.start >= start, readings.c.start < end)
+        ):
+            metered[Interval(begins, length_s)][home] = wh
+        return dict(metered)
 
     def awards_after(self, home: str, cursor: int) -> list[Award]:
         own = (contracts.c.market_id == markets.c.id) & (
@@ -146,12 +168,15 @@ class Ledger:
         ]
 
     def _read(self, query: sql.Executable) -> Sequence[sql.Row[*tuple[Any, ...]]]:
-        with self._engine.connect() as connection:
+        with self.engine.connect() as connection:
             return connection.execute(query).all()
 
     @contextmanager
-    def _writing(self) -> Iterator[sql.Connection]:
-        with self._writer, self._engine.begin() as connection:
+    def writing(self) -> Iterator[sql.Connection]:
+        """One transaction, with every other writer shut out."""
+        with self._writer, self.engine.begin() as connection:
+            # Commands write from other processes. This takes the lock on any database.
+            connection.execute(_TAKE_WRITE_LOCK)
             yield connection
 
 
@@ -172,6 +197,10 @@ def _insert_market(connection: sql.Connection, closed: ClosedMarket) -> dict[str
             shortfall_wh=record.shortfall_wh,
             surplus_wh=record.surplus_wh,
             absent_wh=record.absent_wh,
+            grid_import_nano_per_wh=record.grid_import_nano_per_wh,
+            grid_export_nano_per_wh=record.grid_export_nano_per_wh,
+            import_limit_wh=record.import_limit_wh,
+            export_limit_wh=record.export_limit_wh,
         )
     )
     contract_rows = []

@@ -83,9 +83,9 @@ def test_a_home_can_dispute_only_its_own_awards(ledger):
 
 
 def test_a_newer_format_is_refused(ledger, path):
-    run_sql(path, "UPDATE about SET format_version = 2; ALTER TABLE about DROP COLUMN currency")
+    run_sql(path, "UPDATE about SET format_version = 99; ALTER TABLE about DROP COLUMN currency")
 
-    with pytest.raises(InputError, match=r"ledger\.db: has format 2, from a newer gridpact"):
+    with pytest.raises(InputError, match=r"ledger\.db: has format 99, from a newer gridpact"):
         Ledger(path, "EUR")
 
 

@@ -1,0 +1,78 @@
+"""Opens the database that holds a ledger, and brings its format up to date."""
+
+import sqlite3
+import uuid
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import sqlalchemy as sql
+
+from coordinator.ledger.schema import about, metadata
+from gridpact.errors import InputError
+
+# What each format changes in the tables of the one before. New tables are made from the metadata.
+_MIGRATIONS = {
+    2: [
+        "ALTER TABLE markets ADD COLUMN grid_import_nano_per_wh BIGINT",
+        "ALTER TABLE markets ADD COLUMN grid_export_nano_per_wh BIGINT",
+        "ALTER TABLE markets ADD COLUMN import_limit_wh BIGINT",
+        "ALTER TABLE markets ADD COLUMN export_limit_wh BIGINT",
+    ],
+}
+FORMAT_VERSION = max(_MIGRATIONS)
+_BUSY_TIMEOUT_S = 30
+
+
+def open_database(path: Path, currency: str) -> tuple[sql.Engine, str]:
+    """The engine and the ledger's id. A new file becomes an empty ledger."""
+    url = sql.URL.create("sqlite", database=str(path))
+    engine = sql.create_engine(url, connect_args={"timeout": _BUSY_TIMEOUT_S})
+    sql.event.listen(engine, "connect", _make_durable)
+    # By itself the driver would leave table creation and reads outside the transaction.
+    sql.event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as on_failure:
+            on_failure.callback(engine.dispose)
+            with engine.begin() as connection:
+                ledger_id = prepare(connection, path, currency)
+            # This rewrites the file's header, so it waits until the file is known to be ours.
+            with closing(engine.raw_connection()) as outside_transaction:
+                outside_transaction.cursor().execute("PRAGMA journal_mode = WAL")
+            on_failure.pop_all()
+    except (OSError, sqlite3.Error, sql.exc.DatabaseError) as error:
+        cause = error.strerror if isinstance(error, OSError) else getattr(error, "orig", error)
+        raise InputError.at(path, f"cannot be opened as a ledger: {cause}") from error
+    return engine, ledger_id
+
+
+def prepare(connection: sql.Connection, path: Path, currency: str) -> str:
+    """Returns the ledger's id. It is one transaction, so a failed migration changes nothing."""
+    inspector = sql.inspect(connection)
+    tables = inspector.get_table_names()
+    if not tables:
+        about.create(connection)
+        first_row = (FORMAT_VERSION, uuid.uuid4().hex, currency)
+        connection.execute(about.insert().values(first_row))
+    elif about.name not in tables or all(
+        column["name"] != "format_version" for column in inspector.get_columns(about.name)
+    ):
+        raise InputError.at(path, "is a database, but not a gridpact ledger")
+    version = connection.scalars(sql.select(about.c.format_version)).one()
+    if version > FORMAT_VERSION:
+        raise InputError.at(path, f"has format {version}, from a newer gridpact; please upgrade")
+    row = connection.execute(about.select()).one()
+    if row.currency != currency:
+        raise InputError.at(path, f"is kept in {row.currency}, but market.currency is {currency}")
+    for newer in range(version + 1, FORMAT_VERSION + 1):
+        for statement in _MIGRATIONS[newer]:
+            connection.exec_driver_sql(statement)
+        connection.execute(about.update().values(format_version=newer))
+    metadata.create_all(connection)
+    return str(row.ledger_id)
+
+
+def _make_durable(connection: sqlite3.Connection, _record: object) -> None:
+    connection.isolation_level = None
+    for pragma in ("synchronous = FULL", "foreign_keys = ON"):
+        connection.execute(f"PRAGMA {pragma}")
