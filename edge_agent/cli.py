@@ -1,10 +1,13 @@
 """The commands of `gridpact-agent`."""
 
+from edge_agent.commands.check import check
 from edge_agent.commands.init import init
+from edge_agent.commands.probe import probe
+from edge_agent.commands.profiles import profiles
 from edge_agent.commands.run import run
 from gridpact.programs import new_program
 
 program = new_program("The gateway in a home: it trades for the home and runs its loads.")
 
-for command in (init, run):
+for command in (init, profiles, probe, check, run):
     program.command()(command)

@@ -1,6 +1,5 @@
-"""A real gateway over a simulated house, and servers of literal registers."""
+"""A real gateway over a simulated house."""
 
-import json
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
@@ -9,39 +8,10 @@ from edge_agent.settings import GatewaySettings
 from gridpact.intervals import Interval
 from simulators.clock import VirtualClock
 from simulators.devices import DeviceSpec, serve_bench
-from simulators.devices.device import Refusal, RefusedError
 from simulators.physics import House, HouseSpec, TankSpec
 
 MIDNIGHT = int(datetime(2024, 6, 1, tzinfo=UTC).timestamp())
 FIRST_HOUR = Interval(MIDNIGHT, 3600)
-
-
-class Registers:
-    """Serves exactly these words, and refuses any other address."""
-
-    addresses = range(0x10000)
-
-    def __init__(self, **tables):
-        self.tables = {
-            name: {int(address): word for address, word in words.items()}
-            for name, words in tables.items()
-        }
-        self.reads = []
-
-    def read(self, table, address, count):
-        self.reads.append((address, count))
-        try:
-            return [self.tables[table.value][each] for each in range(address, address + count)]
-        except KeyError:
-            raise RefusedError(Refusal.ILLEGAL_ADDRESS) from None
-
-    def write(self, address, words):
-        self.tables["holding"].update(enumerate(words, address))
-
-
-def capture(reference, name):
-    dump = json.loads((reference / "captures" / f"{name}.json").read_text())
-    return Registers(**dump["registers"]), dump["expected"]
 
 
 TANK = {"volume_l": 200, "heater_kw": 1}
