@@ -65,7 +65,9 @@ class Gateways:
             case Receipt():
                 await self._note_receipt(connection, message)
 
-    async def _note_receipt(self, connection: Connection, receipt: Receipt) -> None:
+    async def _note_receipt(self, connection: Connection, receipt: FromGateway) -> None:
+        if not isinstance(receipt, Receipt):
+            return
         if receipt.disputed:
             log.error("home disputes awards", home=connection.home, sequences=receipt.disputed)
             await asyncio.to_thread(self._ledger.note_disputes, connection.home, receipt.disputed)

@@ -9,18 +9,22 @@ import structlog
 from coordinator.connection import Connection
 from coordinator.gateways import Gateways
 from coordinator.settings import CoordinatorSettings
+from gridpact.clock import Clock
 from gridpact.errors import InputError, ProtocolError
 from gridpact.settings.fields import check_name, split_address
 from gridpact.v1.market_pb2_grpc import MarketServiceServicer, add_MarketServiceServicer_to_server
 from gridpact.wire import codec
 from gridpact.wire.channel import COORDINATOR_OPTIONS
-from gridpact.wire.messages import Answers, Hello, Receipt, Welcome
+from gridpact.wire.messages import Answers, Hello, Welcome
 
 log = structlog.get_logger()
 
 
 class MarketServer(MarketServiceServicer):
-    def __init__(self, settings: CoordinatorSettings, gateways: Gateways, ledger_id: str) -> None:
+    def __init__(
+        self, settings: CoordinatorSettings, gateways: Gateways, ledger_id: str, clock: Clock
+    ) -> None:
+        self._clock = clock
         self._settings = settings
         self._gateways = gateways
         self._ledger_id = ledger_id
@@ -83,8 +87,10 @@ class MarketServer(MarketServiceServicer):
                 match self._codec.decode_request(request):
                     case Answers() as answers:
                         connection.hear(answers)
-                    case Receipt() as receipt:
-                        await self._gateways.receive(connection, receipt)
+                    case None:
+                        pass
+                    case message:
+                        await self._gateways.receive(connection, message)
         except ProtocolError as error:
             log.warning("home broke the protocol", home=connection.home, cause=str(error))
             return str(error)
@@ -111,4 +117,5 @@ class MarketServer(MarketServiceServicer):
             terms=market.terms,
             fee_ticks=market.terms.ticks(supplier.fee_per_kwh),
             latest_sequence=latest_sequence,
+            now=self._clock.now(),
         )
