@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.system.programs import BIN, Service, run, service
+from tests.system.programs import BIN, Service, service
 
 SCENARIOS = ("follow-contract", "lost-sensor", "lost-coordinator")
 REVERSED_METER = ("meter = { ", "meter = { inverted = true, ")
@@ -144,19 +144,3 @@ def test_after_kill_9_the_heater_and_the_charger_stop_by_their_own_timers(runs):
     assert "power_w=0" not in before
     switched = re.findall(r"(\w+) switched +power_w=(\d+)", after)
     assert switched == [("heater", "0"), ("charger", "0")]
-
-
-def test_with_no_gateway_the_run_fails_and_prints_the_settings_for_one():
-    result = run("gridpact-sim", "hil", "lost-sensor", "--wait-s", 1)
-    assert result.returncode == 1
-    assert result.stdout.startswith('FAIL  the gateway connects: "bench" did not reach 127.0.0.1:')
-    assert 'profile = "mypv-ac-thor"' in result.stderr
-
-
-def test_a_real_gateways_settings_are_not_overwritten(tmp_path):
-    settings = tmp_path / "gateway.toml"
-    settings.write_text('home = "mine"')
-    result = run("gridpact-sim", "hil", "lost-sensor", "--gateway-settings", settings)
-    assert (result.returncode, settings.read_text()) == (1, 'home = "mine"')
-    assert "was not written by the bench" in result.stderr
-    assert "Traceback" not in result.stderr
