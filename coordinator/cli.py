@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from coordinator.commands.prices import prices
 from coordinator.service import run_coordinator
 from coordinator.settings import CoordinatorSettings
 from gridpact.logs import configure_logging
@@ -24,3 +25,6 @@ def run(
     settings = load_settings(config, CoordinatorSettings)
     configure_logging()
     serve_until_stopped(run_coordinator(settings))
+
+
+program.command()(prices)

@@ -23,6 +23,7 @@ UNITS = {
 }
 
 _COUNTS_S = {"seconds?": 1, "minutes?|mins?": 60, "hours?|hrs?|^h$|^time h$": HOUR_S}
+_ZONES = {"ces?t": "Europe/Brussels", "ees?t": "Europe/Helsinki", "wes?t": "Europe/Lisbon"}
 # Tariffs, carbon intensity and irradiance have a unit of power or energy inside their own.
 # A slash alone does not show one: `Energy / kWh` is a reading.
 _RATIO = re.compile(
@@ -52,7 +53,7 @@ def count_step_s(name: str) -> int | None:
 
 
 def names_time(name: str) -> bool:
-    words = "(date)?time(stamp)?|date|start|end|from|utc|epoch"
+    words = "(date)?time(stamp)?|date|start|end|from|utc|epoch|mtu"
     return count_step_s(name) is not None or (_says(name, words) and not unit_of(name))
 
 
@@ -62,6 +63,11 @@ def names_end(name: str) -> bool:
 
 def names_utc(name: str) -> bool:
     return _says(name, "utc|gmt") and not re.search(r"[+-]\d", name)
+
+
+def zone_named(name: str) -> str | None:
+    """The zone of a column such as `MTU (CET/CEST)`, summer time included."""
+    return next((zone for words, zone in _ZONES.items() if _says(name, words)), None)
 
 
 def names_home_id(name: str) -> bool:

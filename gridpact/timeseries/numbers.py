@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-_MISSING = frozenset({"", "-", "null", "none", "na", "n/a", "#n/a", "nan"})
+_MISSING = frozenset({"", "-", "null", "none", "na", "n/a", "n/e", "#n/a", "nan"})
 _TIDY = str.maketrans(
     {
         "\N{MINUS SIGN}": "-",

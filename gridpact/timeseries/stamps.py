@@ -21,10 +21,11 @@ _DATES = [
         rf"{_MONTH} {_DAY},? {_YEAR}",
     )
 ]
+_OFFSETS_H = {"utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _CLOCK = re.compile(
     r"(?P<h>\d\d?)(?:[:.]?(?P<min>[0-5]\d)(?:[:.]?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
-    r" ?(?P<utc>z|utc|gmt)?"
+    rf" ?(?:\(?(?P<zone>z|{'|'.join(_OFFSETS_H)})\)?)?"
     r"(?:(?P<sign>[+-])(?P<offset_h>[01]?\d)(?::?(?P<offset_min>[0-5]\d))?)?"
 )
 
@@ -90,7 +91,7 @@ def _with_clock(written: WrittenDate | None, text: str) -> Stamp | None:
         hour = hour % 12 + (12 if found["half"] == "p" else 0)
     second = round(float((found["s"] or "0").replace(",", ".")))
     clock_s = hour * HOUR_S + int(found["min"] or 0) * 60 + second
-    offset_s = 0 if found["utc"] else None
+    offset_s = _OFFSETS_H.get(found["zone"], 0) * HOUR_S if found["zone"] else None
     if found["sign"]:
         size_s = int(found["offset_h"]) * HOUR_S + int(found["offset_min"] or 0) * 60
         offset_s = -size_s if found["sign"] == "-" else size_s

@@ -42,7 +42,11 @@ class Table:
 
 
 def read_table(path: Path) -> Table:
-    text = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", read_text(path, limit_mib=LIMIT_MIB)))
+    return parse_table(path, read_text(path, limit_mib=LIMIT_MIB))
+
+
+def parse_table(path: Path, text: str) -> Table:
+    text = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text))
     if not text.strip(' \t\n,;"'):
         raise InputError.at(path, "is empty")
     delimiter, header = _find_header(path, text)
@@ -53,6 +57,10 @@ def read_table(path: Path) -> Table:
     body = [row for row in _rows(path, text, delimiter) if row.line > header.line]
     while body and _is_footer(body[-1]):
         body.pop()
+    # Older ENTSO-E exports end their header with the bidding zone, which has no cells.
+    if names[-1].startswith("BZN|") and body and len(body[0].cells) < len(names):
+        names = names[:-1]
+        body = [row for row in body if row.cells != header.cells]
     rows = []
     for row in body:
         filled = _without_trailing_blanks(row.cells)

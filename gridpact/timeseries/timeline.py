@@ -22,6 +22,7 @@ Entry = tuple[TimedRow, Values]
 @dataclass(frozen=True, slots=True)
 class Step:
     line: int
+    start_s: int  # in UTC, if the zone or the offset is known
     local_start_s: int
     duration_s: int
     values: Values
@@ -52,7 +53,7 @@ def lay_out(table: Table, times: Times, entries: list[Entry], zone: ZoneInfo | N
             raise table.refusal(timed.row, cause)
         start_s = instant - duration_s if times.mark_ends else instant
         offset_s = _offset_s(datetime.fromtimestamp(start_s, zone)) if zone else timed.offset_s
-        steps.append(Step(timed.row.line, start_s + (offset_s or 0), duration_s, values))
+        steps.append(Step(timed.row.line, start_s, start_s + (offset_s or 0), duration_s, values))
     return steps
 
 

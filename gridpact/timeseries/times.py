@@ -28,6 +28,7 @@ class Times:
     columns: frozenset[int]  # every column of times, used or not
     dated: bool
     mark_ends: bool
+    heading: str  # of the columns that were read
 
 
 def read_times(table: Table, date_order: DateOrder | None) -> Times:
@@ -49,7 +50,13 @@ def read_times(table: Table, date_order: DateOrder | None) -> Times:
     # A day that runs from 00:01 to 24:00, or from hour 1 to 24, names each step by its end.
     clocks_s = {stamp.clock_s or 0 for stamp in stamps}
     mark_ends = not starts or (DAY_S in clocks_s and 0 not in clocks_s)
-    return Times(rows, frozenset(columns), dated, mark_ends)
+    used = (starts or columns)[: 1 if _is_whole(table, (starts or columns)[0]) else 2]
+    return Times(rows, frozenset(columns), dated, mark_ends, " ".join(names[i] for i in used))
+
+
+def _is_whole(table: Table, index: int) -> bool:
+    stamp = _read_cell(table.rows[0].cells[index], table.header.cells[index])
+    return bool(stamp and stamp.date and stamp.clock_s is not None)
 
 
 def _holds_times(table: Table, index: int) -> bool:

@@ -1,0 +1,1 @@
+"""The commands of gridpact-coordinator, one to a module."""

@@ -1,0 +1,44 @@
+"""What a column's name, or the text around a number, says about a price."""
+
+import re
+
+_CODES = "eur|gbp|usd|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|aud|nzd|cad|jpy"
+_SIGNS = {"€": "EUR", "£": "GBP", "euro": "EUR", "euros": "EUR"}
+_CENTS = {"c", "ct", "cts", "cent", "cents", "eurocent", "snt", "p", "pence", "ore", "öre", "øre"}
+_PRICE = {"price", "prices", "spot", "rate", "tariff", "preis", "prix", "pris", "prijs", "hinta"}
+_MONEY = rf"(?:[€£$]|{_CODES})"
+_AROUND_NUMBER = re.compile(
+    rf"(?i)(?P<sign>[-\N{{MINUS SIGN}}]?){_MONEY}? ?(?P<number>.*?\d) ?"
+    rf"(?:{_MONEY}|{'|'.join(_CENTS)})?(?: ?/ ?[km]wh)?"
+)
+
+
+def words(text: str) -> list[str]:
+    text = re.sub(r"(?i)([km]) ?w ?h(?![a-z])", r" \1wh ", text)
+    return re.findall(r"[^\W_]+|[€£$]", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
+
+
+def names_price(name: str) -> bool:
+    said = set(words(name))
+    per_energy = said & {"kwh", "mwh"} and (said & _CENTS or "per" in said or "$" in said)
+    return bool(said & _PRICE or per_energy or currency_of(name))
+
+
+def unit_of(text: str) -> str | None:
+    said = set(words(text))
+    if "mwh" in said:
+        return "mwh"
+    return ("cents" if said & _CENTS else "kwh") if "kwh" in said else None
+
+
+def currency_of(text: str) -> str | None:
+    for word in words(text):
+        if word in _SIGNS or re.fullmatch(_CODES, word):
+            return _SIGNS.get(word, word.upper())
+    return None
+
+
+def bare_number(cell: str) -> str:
+    """`-€1.20` and `-1.20 EUR/MWh` both give `-1.20`. Any other cell comes back whole."""
+    found = _AROUND_NUMBER.fullmatch(cell)
+    return found["sign"] + found["number"] if found else cell
