@@ -1,6 +1,6 @@
 """What the home is prepared to trade in one market. A bid never leaves the house."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -13,6 +13,9 @@ from gridpact.market.ramp import Demand
 from gridpact.market.terms import Terms
 from gridpact.market.valuation import Valuation
 from gridpact.units import kwh
+
+CURTAILMENT = "PV curtailment"
+"""Stands among a bid's loads for output that the home would rather not make than pay to export."""
 
 
 class Allotment(NamedTuple):
@@ -102,7 +105,7 @@ class RealTimeBid(_Bid):
         """Shares out what is left after inflexible use: needs first, then by value."""
         spare_wh = contracted_wh - self.inflexible_wh
         allotments = {name: Allotment(0, 0, 0) for name, _ in self.demands}
-        for name, demand in self.demands:
+        for name, demand in sorted(self.demands, key=lambda each: each[1].required_wh >= 0):
             given_wh = min(demand.required_wh, max(spare_wh, 0))
             spare_wh -= given_wh
             if given_wh:
@@ -115,7 +118,19 @@ class RealTimeBid(_Bid):
                 spare_wh -= given_wh
                 required_wh, total_wh, _ = allotments[name]
                 allotments[name] = Allotment(required_wh, total_wh + given_wh, demand.value_per_kwh)
-        return allotments
+        # A battery that is kept from discharging comes to zero, give or take a trade.
+        return {
+            name: each._replace(total_wh=0)
+            if each.required_wh < 0 and abs(each.total_wh) < self.terms.trade_wh
+            else each
+            for name, each in allotments.items()
+        }
+
+    def pv_to_make_wh(self, allotments: Mapping[str, Allotment]) -> float | None:
+        """What the inverters that can be limited may make, if the contracts call for a limit."""
+        if CURTAILMENT not in allotments or not allotments[CURTAILMENT].total_wh:
+            return None
+        return dict(self.demands)[CURTAILMENT].flexible_wh - allotments[CURTAILMENT].total_wh
 
 
 Bid = ForwardBid | RealTimeBid

@@ -64,7 +64,7 @@ class Conversation:
                 return [*self._upload(), receipt]
             case Outlook():
                 self._clock.confirm(message.now)
-                self._trader.expect(message)
+                self._trader.expect(message, self._welcome)
             case Settlements():
                 self._store.trades.save_settlements(message.settlements)
             case ReadingsStored(batch) if self._uploading and self._uploading.batch == batch:

@@ -34,7 +34,6 @@ class Expectation(NamedTuple):
     demand_wh: float
     spread_wh: float
     pv_wh: float
-    usual_flexible_wh: float
 
     @property
     def net_wh(self) -> float:
@@ -61,9 +60,7 @@ class _Hour:
     """One hour of the day. It comes round once a day, so a day's memory is one hour's."""
 
     def __init__(self) -> None:
-        self.demand_w, self.squared_error, self.flexible_w, self.clearness = (
-            _Ratio(MEMORY_DAYS) for _ in range(4)
-        )
+        self.demand_w, self.squared_error, self.clearness = (_Ratio(MEMORY_DAYS) for _ in range(3))
 
 
 class Forecaster:
@@ -83,9 +80,8 @@ class Forecaster:
         hour, (demand_w, pv_w) = self._hour(interval), self._demand_and_pv_w(usage, clear_sky)
         hour.squared_error.add(hours, (demand_w - self._usual_demand_w(interval)) ** 2)
         hour.demand_w.add(hours, demand_w)
-        hour.flexible_w.add(hours, usage.flexible_wh / hours)
         self._level.add(hours, demand_w, self._typical_w(interval))
-        if self._pv_peak_w and usage.covered_s > 0.9 * interval.length_s:
+        if self._pv_peak_w and not usage.curtailed and usage.covered_s > 0.9 * interval.length_s:
             for clearness in (hour.clearness, self._clearness):
                 clearness.add(hours, pv_w / self._pv_peak_w, clear_sky)
 
@@ -104,13 +100,9 @@ class Forecaster:
             made = pv_w / self._pv_peak_w if self._pv_peak_w else 0
             usual = self._usual_pv_share(running.interval, since, now)
             weather = (made + _DUSK_SHARE_OF_PEAK) / (usual + _DUSK_SHARE_OF_PEAK)
-            pv_share *= 1 + _WEATHER_PERSISTENCE * trust * (weather - 1)
-        powers_w = (
-            demand_w,
-            spread_w,
-            min(pv_share, 1) * self._pv_peak_w,
-            hour.flexible_w.value(0),
-        )
+            if not running.curtailed:
+                pv_share *= 1 + _WEATHER_PERSISTENCE * trust * (weather - 1)
+        powers_w = (demand_w, spread_w, min(pv_share, 1) * self._pv_peak_w)
         return Expectation(*(energy_wh(power_w, interval.length_s) for power_w in powers_w))
 
     def _demand_and_pv_w(self, usage: Usage, clear_sky: float) -> tuple[float, float]:

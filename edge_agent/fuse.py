@@ -34,7 +34,7 @@ def ceilings_w(
     ceilings = {}
     if spare_w < 0:
         for load in reversed(loads):
-            shed_w = min(drawn_w[load.name], -spare_w * load.output.phases)
+            shed_w = min(max(drawn_w[load.name], 0), -spare_w * load.output.phases)
             ceilings[load.name] = load.output.commanded_w
             if spare_w < 0:
                 ceilings[load.name] = drawn_w[load.name] - shed_w

@@ -3,25 +3,23 @@
 import asyncio
 from collections.abc import Mapping, Sequence
 from functools import partial
-from math import inf
 
 import structlog
 
-from edge_agent.control import BaseLoad, Plan, decide_powers, within_share
+from edge_agent.bids import CURTAILMENT
+from edge_agent.control import BaseLoad, Plan, decide_powers
 from edge_agent.devices.wiring import Wiring
 from edge_agent.forecast import Expectation, Forecaster
 from edge_agent.fuse import ceilings_w
 from edge_agent.loads.assembly import build_loads
 from edge_agent.loads.load import Memory
-from edge_agent.loads.needs import ramp_demands, within_room
-from edge_agent.loads.outputs import MAINS_V
 from edge_agent.metering import Metering, Sample, Usage
+from edge_agent.planner import Planner
 from edge_agent.settings import GatewaySettings, Location
 from edge_agent.sun import clear_sky_share
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
 from gridpact.market.ramp import Demand
-from gridpact.units import energy_wh
 
 log = structlog.get_logger()
 
@@ -36,6 +34,7 @@ class Household:
     ) -> None:
         self._clock = clock
         self._fuse = settings.main_fuse
+        self._watch_only = settings.watch_only
         self.wiring = Wiring(clock, settings.period_s, watch_only=settings.watch_only)
         self.meter = self.wiring.meter(settings.meter)
         self.inverters = [self.wiring.inverter(each) for each in settings.inverters]
@@ -49,7 +48,9 @@ class Household:
         self._forecaster = Forecaster(settings.timezone, sum(peaks_w), clear_sky)
         for usage in history:
             self._forecaster.learn(usage)
+        self.planner = Planner(self.loads, self._fuse.power_w if self._fuse else None)
         self._base_load = BaseLoad()
+        self._is_curtailed = False
         self._observed_at: float | None = None
         self._told: list[str] = []
 
@@ -67,6 +68,7 @@ class Household:
             monotonic=monotonic,
             meter_wh=self.meter.counters_wh,
             inverters_wh=[inverter.counter_wh for inverter in self.inverters],
+            curtailed=self._is_curtailed,
             loads_w={load.name: load.output.power_w for load in self.loads},
         )
         for usage in self._metering.record(sample, interval_s):
@@ -74,20 +76,20 @@ class Household:
         self._log_new_problems()
         return sample
 
-    async def steer(
-        self,
-        interval: Interval,
-        plan: Plan | None,
-        now: float,
-        standing_share_w: float | None = None,
-    ) -> None:
+    async def steer(self, interval: Interval, plan: Plan | None, now: float) -> None:
+        """Without contracts, the home follows a plan of its own."""
+        plan = plan or self.planner.local_plan(interval, now)
+        idle = [
+            each for each in self.loads if each.runs_itself and each.name not in plan.allotments
+        ]
+        driven = [load for load in self.loads if load not in idle]
         usage, meter = self._metering.running(interval), self.meter
-        means = decide_powers(self.loads, plan, usage, self._base_load.power_w, now)
-        if plan is None and standing_share_w is not None:
-            means = within_share(self.loads, means, standing_share_w, now)
-        most = ceilings_w(self._fuse, self.loads, means, meter.power_w, meter.phase_powers_w)
+        means = decide_powers(driven, plan, usage, self._base_load.power_w, now)
+        most = ceilings_w(self._fuse, driven, means, meter.power_w, meter.phase_powers_w)
         await asyncio.gather(
-            *(load.drive(means[load.name], most[load.name], interval, now) for load in self.loads)
+            *(load.drive(means[load.name], most[load.name], interval, now) for load in driven),
+            *(load.output.release() for load in idle),
+            self._limit_pv(plan.pv_limit_w),
         )
 
     def expect(self, interval: Interval, now: float) -> Expectation:
@@ -95,18 +97,13 @@ class Household:
         return self._forecaster.expect(interval, running, now)
 
     def demands(self, interval: Interval, now: float) -> list[tuple[str, Demand]]:
-        """What each load asks of the coming interval, as far as the main fuse can carry it."""
-        room_wh = inf
-        if self._fuse:
-            fuse_w = self._fuse.current_a * self._fuse.phases * MAINS_V
-            room_wh = energy_wh(fuse_w, interval.length_s) - self.expect(interval, now).net_wh
-        asked = [
-            (load.name, demand)
-            for load in self.loads
-            if (need := load.need(interval.start, now))
-            for demand in ramp_demands(need, interval)
-        ]
-        return within_room(asked, room_wh)
+        """All that the home can do about its net energy in the coming interval."""
+        expected = self.expect(interval, now)
+        demands = self.planner.demands(interval, now, expected.net_wh)
+        if (limitable_w := self._limitable_w) and expected.pv_wh:
+            spare_wh = expected.pv_wh * limitable_w / sum(self.peaks_w)
+            demands.append((CURTAILMENT, Demand(flexible_wh=spare_wh)))
+        return demands
 
     def load_problems(self) -> list[str]:
         problems = [f"{load.name}: {load.problem}" for load in self.loads if load.problem]
@@ -115,8 +112,19 @@ class Household:
         return problems
 
     async def release(self) -> None:
-        await asyncio.gather(*(load.output.release() for load in self.loads))
+        await asyncio.gather(*(load.output.release() for load in self.loads), self._limit_pv(None))
         self.wiring.close()
+
+    @property
+    def _limitable_w(self) -> float:
+        limitable = (each.peak_w for each in self.inverters if each.can_curtail)
+        return 0 if self._watch_only else sum(limitable)
+
+    async def _limit_pv(self, limit_w: float | None) -> None:
+        limitable_w = self._limitable_w
+        share = limit_w / limitable_w if limit_w is not None and limitable_w else None
+        self._is_curtailed = share is not None
+        await asyncio.gather(*(inverter.limit(share) for inverter in self.inverters))
 
     def _log_new_problems(self) -> None:
         told, self._told = self._told, self.load_problems()

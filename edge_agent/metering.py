@@ -30,6 +30,7 @@ class Usage:
     estimated: bool = False
     pv_unread: bool = False
     """An inverter was silent for some of the interval, so `pv_wh` may be too low."""
+    curtailed: bool = False
     by_load_wh: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     watched_s: float = 0
     """How much of the interval the loads' figures span."""
@@ -60,6 +61,7 @@ class Sample:
     monotonic: float
     meter_wh: tuple[float, float] | None
     inverters_wh: Sequence[float | None] = ()
+    curtailed: bool = False
     loads_w: Mapping[str, float | None] = field(default_factory=dict)
 
 
@@ -98,6 +100,7 @@ class Metering:
         pv_wh = self._pv_since_last_wh(sample)
         for usage, seconds in self._spread(sample.now, span_s, interval_s):
             usage.watched_s += seconds
+            usage.curtailed |= sample.curtailed
             usage.pv_wh += pv_wh * seconds / span_s
             usage.pv_unread |= not (all_were_read and all(self._inverter_was_read))
             for name, power_w in sample.loads_w.items():

@@ -56,7 +56,7 @@ class Agent:
         interval, plan = Interval.containing(sample.now, interval_s), None
         with self.store.surviving_faults():
             plan = self.trader.plan(interval)
-        await self.household.steer(interval, plan, sample.now, self.trader.standing_share_w)
+        await self.household.steer(interval, plan, sample.now)
         self._recorder.add(sample, self.store.trades.membership.interval_s)
         self._save()
 

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, ValidationInfo, model_validator
 
 from edge_agent.devices.settings import InverterSettings, MeterSettings
-from edge_agent.loads.settings import ApplianceSettings, CarSettings, TankSettings
+from edge_agent.loads.outputs import MAINS_V
+from edge_agent.loads.settings import ApplianceSettings, BatterySettings, CarSettings, TankSettings
 from gridpact.settings import Address, Name, Section, SettingsPath, Zone
 from gridpact.settings.fields import check_distinct
 
@@ -20,6 +21,10 @@ class Location(Section):
 class FuseSettings(Section):
     current_a: float = Field(ge=6, le=200)
     phases: Literal[1, 3]
+
+    @property
+    def power_w(self) -> float:
+        return self.current_a * self.phases * MAINS_V
 
 
 class RiskSettings(Section):
@@ -45,6 +50,7 @@ class GatewaySettings(Section):
     tanks: list[TankSettings] = Field(default_factory=list)
     cars: list[CarSettings] = Field(default_factory=list)
     appliances: list[ApplianceSettings] = Field(default_factory=list)
+    batteries: list[BatterySettings] = Field(default_factory=list)
     risk: RiskSettings = RiskSettings()
 
     @model_validator(mode="before")
@@ -77,5 +83,5 @@ class GatewaySettings(Section):
         return self
 
     @property
-    def loads(self) -> list[TankSettings | CarSettings | ApplianceSettings]:
-        return [*self.tanks, *self.cars, *self.appliances]
+    def loads(self) -> list[TankSettings | CarSettings | ApplianceSettings | BatterySettings]:
+        return [*self.tanks, *self.cars, *self.appliances, *self.batteries]

@@ -5,6 +5,7 @@ import structlog
 from edge_agent.bids import Bid, ForwardBid, RealTimeBid
 from edge_agent.control import Plan
 from edge_agent.household import Household
+from edge_agent.prospects import PriceSurprise, Prospects
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
 from edge_agent.store.notes import Note
@@ -13,12 +14,11 @@ from gridpact.intervals import Interval
 from gridpact.market.choice import choose
 from gridpact.market.contracts import Award, MarketId, Stage, net_purchase_wh
 from gridpact.market.preferences import risk_premium
-from gridpact.units import kwh
+from gridpact.units import kwh, mean_power_w, per_kwh
 from gridpact.wire.messages import Answers, Awards, Outlook, Quote, Quotes, Receipt, Welcome
 
-# The spread of the real-time price over its mean, as in the paper's case study.
-_PRICE_SPREAD = 0.17
-_OUTLOOK = Note("outlook", Outlook)
+_PROSPECTS = Note("prospects", Prospects)
+_SURPRISE = Note("price_surprise", PriceSurprise)
 
 log = structlog.get_logger()
 
@@ -33,20 +33,19 @@ class Trader:
         self._store = store
         self._clock = clock
         self._open_bids: dict[MarketId, Bid] = {}
-        self.outlook: Outlook | None = None
+        self._expected_prices: dict[MarketId, tuple[float, float]] = {}
+        self._surprise = PriceSurprise()
+        self._plan: tuple[tuple[object, ...], Plan | None] = ((), None)
         with store.surviving_faults():
-            self.outlook = store.recall(_OUTLOOK)
-
-    @property
-    def standing_share_w(self) -> int | None:
-        return self.outlook.standing_share_w if self.outlook else None
+            household.planner.prospects = store.recall(_PROSPECTS)
+            self._surprise = store.recall(_SURPRISE) or self._surprise
 
     def forget_open_bids(self) -> None:
         self._open_bids = {}
 
-    def expect(self, outlook: Outlook) -> None:
-        self.outlook = outlook
-        self._store.remember(_OUTLOOK, outlook)
+    def expect(self, outlook: Outlook, welcome: Welcome) -> None:
+        self._household.planner.prospects = prospects = Prospects.of(outlook, welcome)
+        self._store.remember(_PROSPECTS, prospects)
 
     def answer(self, quotes: Quotes, welcome: Welcome) -> Answers:
         """Answers bind, so a market's bid is made once and stored before any answer leaves."""
@@ -58,12 +57,13 @@ class Trader:
             bids[quote.market] = bid
         if new:
             self._store.trades.save_bids(new)
-        self._open_bids = bids
+        self._open_bids = bids or self._open_bids
         choices = tuple(
             tuple(choose(bids[quote.market].valuation, menu) for menu in quote.menus)
             for quote in quotes.quotes
         )
-        return Answers(quotes.round, choices)
+        needs = self._household.planner.needs(self._clock.now()) if quotes.survey else ()
+        return Answers(quotes.round, choices, needs)
 
     def accept(self, awards: Awards) -> Receipt:
         """Awards that are already stored are passed over."""
@@ -80,16 +80,26 @@ class Trader:
                 log.error("award disputed", market=str(award.market), net_wh=bought_wh)
             else:
                 log.info("contracts agreed", market=str(award.market), net_wh=bought_wh)
+                self._learn_price(award)
         return Receipt(cursor, tuple(award.sequence for award, disputed in judged if disputed))
 
     def plan(self, interval: Interval) -> Plan | None:
         """None if the home had no part in the interval's real-time market."""
+        state = (interval, self._store.generation, self._store.trades.membership)
+        if state != self._plan[0]:
+            self._plan = state, self._read_plan(interval)
+        return self._plan[1]
+
+    def _read_plan(self, interval: Interval) -> Plan | None:
         market = MarketId(interval, Stage.REAL_TIME)
         contracts, bid = self._store.trades.agreed_contracts(market), self._store.trades.bid(market)
         if contracts is None or not isinstance(bid, RealTimeBid):
             return None
         contracted_wh = self._held_wh(interval) + net_purchase_wh(contracts, self._home)
-        return Plan(contracted_wh, bid.allot(contracted_wh))
+        allotments = bid.allot(contracted_wh)
+        pv_wh = bid.pv_to_make_wh(allotments)
+        pv_limit_w = None if pv_wh is None else mean_power_w(pv_wh, interval.length_s)
+        return Plan(contracted_wh, allotments, pv_limit_w)
 
     def _is_agreed(self, award: Award) -> bool:
         if self._store.trades.agreed_contracts(award.market) is not None:
@@ -108,23 +118,34 @@ class Trader:
         interval, terms, now = quote.market.interval, welcome.terms, self._clock.now()
         expected = self._household.expect(interval, now)
         if quote.market.stage is Stage.REAL_TIME:
+            told_ticks = (quote.expected_ticks, quote.expected_ticks + welcome.fee_ticks)
+            selling, buying = map(terms.price_per_kwh, told_ticks)
+            self._expected_prices = {quote.market: (selling, buying)}
             return RealTimeBid(
                 terms=terms,
                 inflexible_wh=expected.net_wh,
                 held_wh=self._held_wh(interval),
                 demands=tuple(self._household.demands(interval, now)),
             )
-        hedge_wh = expected.net_wh + expected.usual_flexible_wh
-        price = terms.price_per_kwh(quote.expected_ticks + welcome.fee_ticks * (hedge_wh > 0))
+        told = terms.price_per_kwh(quote.expected_ticks + welcome.fee_ticks * (expected.net_wh > 0))
+        price, price_spread = self._surprise.belief(told)
+        # Flexible energy is not hedged: plans move, and selling it back would cost the fee.
         return ForwardBid(
             terms=terms,
-            hedge_wh=hedge_wh,
+            hedge_wh=expected.net_wh,
             expected_price=price,
             risk_premium=risk_premium(
                 price_aversion=self._risk.price_aversion,
-                price_spread=_PRICE_SPREAD * abs(price),
+                price_spread=price_spread,
                 demand_aversion=self._risk.demand_aversion,
                 demand_spread_kwh=kwh(expected.spread_wh),
             ),
             risk_exponent=self._risk.exponent,
         )
+
+    def _learn_price(self, award: Award) -> None:
+        if award.contracts and (expected := self._expected_prices.pop(award.market, None)):
+            contract, (selling, buying) = award.contracts[0], expected
+            told = buying if contract.buyer == self._home else selling
+            self._surprise = self._surprise.with_another(per_kwh(contract.price_nano_per_wh) - told)
+            self._store.remember(_SURPRISE, self._surprise)

@@ -23,7 +23,7 @@ class Appliance(FlexibleLoad):
         period_s: float,
         memory: Memory,
     ) -> None:
-        super().__init__(settings.name, output, period_s)
+        super().__init__(settings.name, output, period_s, looks_ahead=settings.looks_ahead)
         self._settings = settings
         self._zone = zone
         self._deadline = memory.get("deadline", 0.0)

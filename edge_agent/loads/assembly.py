@@ -6,6 +6,7 @@ from hashlib import sha256
 from edge_agent.devices.roles import Heater, Thermometer
 from edge_agent.devices.wiring import Wiring
 from edge_agent.loads.appliance import Appliance
+from edge_agent.loads.battery import Battery
 from edge_agent.loads.car import Car
 from edge_agent.loads.load import FlexibleLoad, Memory
 from edge_agent.loads.outputs import ChargerOutput, HeaterOutput, Output, Pacing, RelayOutput
@@ -32,6 +33,8 @@ def build_loads(
             relay, each.power_kw * WH_PER_KWH, each.phases, _pacing(each, settings)
         )
         yield Appliance(each, switch, zone=zone, period_s=period_s, memory=memory)
+    for battery in settings.batteries:
+        yield Battery(battery, wiring.battery(battery.name, battery), period_s)
 
 
 def _tank(tank: TankSettings, settings: GatewaySettings, wiring: Wiring, memory: Memory) -> Tank:

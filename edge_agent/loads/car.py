@@ -1,10 +1,11 @@
 """A car that needs so much energy by the first ready-by time after it is plugged in."""
 
+from collections.abc import Iterator
 from zoneinfo import ZoneInfo
 
 from edge_agent.devices.roles import Charger
 from edge_agent.loads.load import FlexibleLoad, Limits, Memory
-from edge_agent.loads.needs import Need
+from edge_agent.loads.needs import Need, Window
 from edge_agent.loads.outputs import Output
 from edge_agent.loads.schedule import window_around
 from edge_agent.loads.settings import CarSettings
@@ -16,6 +17,9 @@ _REFUSAL_S = 600
 _RETRY_S = HOUR_S
 # Progress is stored in steps, to spare the SD card.
 _MEMORY_STEP_WH = 500
+# Until we know better, a car comes home this long before it has to be ready.
+_FIRST_STAY_S = 13 * HOUR_S
+_HABIT_WEIGHT = 0.2
 
 
 class Car(FlexibleLoad):
@@ -29,21 +33,23 @@ class Car(FlexibleLoad):
         period_s: float,
         memory: Memory,
     ) -> None:
-        super().__init__(settings.name, output, period_s)
+        super().__init__(settings.name, output, period_s, looks_ahead=settings.looks_ahead)
         self._settings = settings
         self._charger = charger
         self._zone = zone
         self._plugged_at = memory.get("plugged_at")
         self._delivered_wh = memory.get("delivered_wh", 0.0)
+        self._usual_stay_s = memory.get("usual_stay_s", _FIRST_STAY_S)
         self._refused_s = self._resting_s = 0.0
         self._is_full = False
 
     @property
     def memory(self) -> Memory:
+        habit = {"usual_stay_s": self._usual_stay_s}
         if self._plugged_at is None:
-            return {}
+            return habit
         delivered_wh = self._delivered_wh // _MEMORY_STEP_WH * _MEMORY_STEP_WH
-        return {"plugged_at": self._plugged_at, "delivered_wh": delivered_wh}
+        return {**habit, "plugged_at": self._plugged_at, "delivered_wh": delivered_wh}
 
     @property
     def problem(self) -> str | None:
@@ -57,6 +63,9 @@ class Car(FlexibleLoad):
             self._plugged_at, self._is_full = None, False
             self._delivered_wh = self._refused_s = self._resting_s = 0
         elif self._charger.plugged:
+            if self._plugged_at is None:
+                stay_s = self._deadline_after(now) - now
+                self._usual_stay_s += _HABIT_WEIGHT * (stay_s - self._usual_stay_s)
             self._plugged_at = min(self._plugged_at or now, now)
             power_w = self.output.power_w or 0
             self._delivered_wh += energy_wh(power_w, elapsed_s)
@@ -77,17 +86,32 @@ class Car(FlexibleLoad):
         return Need(
             wh=wh,
             opens=self._plugged_at,
-            deadline=window_around(self._plugged_at, settings.ready_by, self._zone)[1],
+            deadline=self._deadline_after(self._plugged_at),
             power_w=self.output.rated_w,
             low_price=settings.low_price_per_kwh,
             high_price=settings.high_price_per_kwh,
             room_wh=wh,
         )
 
+    def windows(self, now: float, until: float) -> Iterator[Window]:
+        """With the stays that it is expected to make."""
+        yield from super().windows(now, until)
+        deadline = self._deadline_after(now)
+        if self._plugged_at is not None:
+            deadline = self._deadline_after(deadline)
+        while (arrives := max(deadline - self._usual_stay_s, now)) < until:
+            yield Window(
+                arrives, deadline, self._settings.need_kwh * WH_PER_KWH, self.output.rated_w
+            )
+            deadline = self._deadline_after(deadline)
+
     def limits(self, now: float) -> Limits:
         ready = self._charger.plugged and not self._charger.has_fault
         wants = self._left_wh > 0 and not (self._is_full or self._resting_s)
         return Limits(0, self.output.rated_w if ready and wants else 0)
+
+    def _deadline_after(self, moment: float) -> float:
+        return window_around(moment, self._settings.ready_by, self._zone)[1]
 
     @property
     def _left_wh(self) -> float:

@@ -1,11 +1,12 @@
 """What bidding and control need from any flexible load. Times are passed in."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from edge_agent.loads.needs import Need
+from edge_agent.loads.needs import Need, Window, deadline_reservoir
 from edge_agent.loads.outputs import Order, Output
+from edge_agent.look_ahead import Reservoir
 from gridpact.intervals import Interval
 from gridpact.units import energy_wh, mean_power_w
 
@@ -21,7 +22,13 @@ class Limits(NamedTuple):
 
 
 class FlexibleLoad(ABC):
-    def __init__(self, name: str, output: Output, period_s: float) -> None:
+    patience = 0
+    """Loads with more of it plan around those with less."""
+    runs_itself = False
+    """Whether the device has a plan of its own, to be left to when we have none."""
+
+    def __init__(self, name: str, output: Output, period_s: float, *, looks_ahead: bool) -> None:
+        self.looks_ahead = looks_ahead
         self.name = name
         self.output = output
         self._period_s = period_s
@@ -45,6 +52,15 @@ class FlexibleLoad(ABC):
     def problem(self) -> str | None:
         """What the household should be told."""
         return None
+
+    def reservoir(self, intervals: Sequence[Interval], now: float) -> Reservoir | None:
+        """The load as a store to be filled, if it can be planned over these intervals."""
+        need = self.need(intervals[0].start, now)
+        return deadline_reservoir(need, intervals) if need else None
+
+    def windows(self, now: float, until: float) -> Iterator[Window]:
+        if need := self.need(now, now):
+            yield Window(max(need.opens, now), need.deadline, need.wh, need.power_w)
 
     def local_power_w(self, now: float) -> float:
         """With no contracts it draws evenly until its deadline, so a street does not surge."""

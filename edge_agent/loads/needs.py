@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from edge_agent.look_ahead import Reservoir, Slot
 from gridpact.intervals import Interval
 from gridpact.market.ramp import Demand, Ramp
 from gridpact.units import energy_wh
@@ -20,6 +22,30 @@ class Need:
     """The most that it can take now, needed or not."""
     urgent_wh: float = 0
     """What it is going to take now whatever the price."""
+
+
+class Window(NamedTuple):
+    """Energy that a load needs, or expects to need, between two moments."""
+
+    opens: float
+    deadline: float
+    wh: float
+    power_w: float
+
+
+def deadline_reservoir(need: Need, intervals: Sequence[Interval]) -> Reservoir | None:
+    """None if the intervals end before the deadline. Only whole intervals before it count."""
+    if need.deadline > intervals[-1].end:
+        return None
+    usable = [each for each in intervals if each.end <= need.deadline] or intervals[:1]
+    slots = [Slot(max(each.end - max(each.start, need.opens), 0), 0, 0) for each in usable]
+    return Reservoir(
+        level_wh=0,
+        capacity_wh=need.room_wh,
+        slots=[*slots[:-1], slots[-1]._replace(least_wh=need.wh)],
+        charge_w=need.power_w,
+        urgent_wh=need.urgent_wh,
+    )
 
 
 def ramp_demands(need: Need, interval: Interval) -> list[Demand]:

@@ -48,7 +48,8 @@ class Output(ABC):
     @property
     def obeying_w(self) -> float:
         """What it draws on our command. More is its own doing, or an old reading."""
-        return min(self.power_w or 0, self.commanded_w)
+        low_w, high_w = sorted((0, self.commanded_w))
+        return min(max(self.power_w or 0, low_w), high_w)
 
     @property
     def least_burst_wh(self) -> float:

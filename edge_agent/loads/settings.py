@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from edge_agent.devices import settings as devices
 from edge_agent.devices.settings import (
     ChargerSettings,
     RelaySettings,
@@ -17,14 +18,24 @@ from gridpact.settings import LocalTime, Name, Section
 MARGIN_K = 2
 
 
-class LoadSettings(Section):
+class _AnyLoadSettings(Section):
     name: Name
     phases: Literal[1, 3] = 1
+    allow_without_timer: bool = False
+
+
+class LoadSettings(_AnyLoadSettings):
+    """Of a load with a deadline. The two prices are the ends of its ramp."""
+
+    bidding: Literal["look-ahead", "ramp"] = "look-ahead"
     low_price_per_kwh: float = 0.05
     high_price_per_kwh: float = 0.15
     min_on_s: float = Field(300, ge=0, le=7200)
     min_off_s: float = Field(300, ge=0, le=7200)
-    allow_without_timer: bool = False
+
+    @property
+    def looks_ahead(self) -> bool:
+        return self.bidding == "look-ahead"
 
     @model_validator(mode="after")
     def _prices_rise(self) -> Self:
@@ -92,3 +103,13 @@ class ApplianceSettings(LoadSettings, RelaySettings):
                 " hours from not_before to ready_by"
             )
         return self
+
+
+class BatterySettings(_AnyLoadSettings, devices.BatterySettings):
+    name: Name = "battery"
+    capacity_kwh: float = Field(gt=0, le=1000)
+    power_kw: float = Field(gt=0, le=100)
+    efficiency_pct: float = Field(90, ge=50, le=100)
+    """There and back."""
+    reserve_pct: float = Field(10, ge=0, le=90)
+    wear_per_kwh: float = Field(0.03, ge=0)

@@ -1,24 +1,31 @@
 """A hot-water tank that has to reach its target temperature by each of its ready-by times."""
 
-from datetime import datetime
+from collections.abc import Iterator, Sequence
 from zoneinfo import ZoneInfo
 
 from edge_agent.devices.roles import Heater, Thermometer
 from edge_agent.loads.disinfection import Disinfection
 from edge_agent.loads.load import FlexibleLoad, Limits, Memory
-from edge_agent.loads.needs import Need
+from edge_agent.loads.needs import Need, Window
 from edge_agent.loads.outputs import Output
 from edge_agent.loads.schedule import window_around
 from edge_agent.loads.settings import MARGIN_K, TankSettings
+from edge_agent.loads.water_use import WaterUse
+from edge_agent.look_ahead import Reservoir, Slot
+from gridpact.intervals import Interval
 from gridpact.units import HOUR_S, WH_PER_KWH, energy_wh, mean_power_w
 
 _WATER_WH_PER_L_K = 1.163
-# Percent of a day's heat that leaves in each local hour, through the taps and the insulation.
-_USE_PERCENT = (1, 1, 1, 1, 1, 1, 9, 14, 9, 3, 2, 2, 3, 2, 2, 2, 2, 3, 7, 10, 10, 9, 4, 1)
+# A well-insulated tank loses this share of its heat above the room's each hour.
+_LOSS_PER_HOUR = 0.006
+# Taps that are opened this soon after an interval must find enough hot water.
+_RESERVE_S = 2 * HOUR_S
 
 
 class Tank(FlexibleLoad):
     """`heater` is None on a relay. The temperature is the heater's unless a sensor is given."""
+
+    patience = 1
 
     def __init__(
         self,
@@ -31,14 +38,16 @@ class Tank(FlexibleLoad):
         period_s: float,
         memory: Memory,
     ) -> None:
-        super().__init__(settings.name, output, period_s)
+        super().__init__(settings.name, output, period_s, looks_ahead=settings.looks_ahead)
         self._settings = settings
         self._heater = heater
         self._sensor = sensor
         self._zone = zone
         self._wh_per_k = settings.volume_l * _WATER_WH_PER_L_K
         self._disinfection = Disinfection(settings, memory.get("disinfection_due"))
+        self._use = WaterUse(settings.daily_use_kwh * WH_PER_KWH, zone, memory)
         self._forced_to_c: float | None = None
+        self._earlier_c: float | None = None
 
     @property
     def temperature_c(self) -> float | None:
@@ -47,7 +56,8 @@ class Tank(FlexibleLoad):
     @property
     def memory(self) -> Memory:
         due = self._disinfection.due
-        return {} if due is None else {"disinfection_due": due // HOUR_S * HOUR_S}
+        disinfection = {} if due is None else {"disinfection_due": due // HOUR_S * HOUR_S}
+        return {**disinfection, **self._use.memory}
 
     @property
     def problem(self) -> str | None:
@@ -63,6 +73,7 @@ class Tank(FlexibleLoad):
         """Water below the least that it may be is heated a margin past that, against chatter."""
         super().update(now, elapsed_s)
         temperature_c, least_c = self.temperature_c, self._settings.floor_c
+        self._learn_use(now, elapsed_s)
         self._disinfection.update(temperature_c, now, elapsed_s)
         goal_c = least_c + MARGIN_K
         if self._can_disinfect and self._disinfection.is_pressing(now):
@@ -83,14 +94,9 @@ class Tank(FlexibleLoad):
             return heat_wh - self._coming_wh(start, now)
 
         opens, deadline = window_around(start, settings.ready_by, self._zone)
-        target_c = settings.target_c
-        if self._can_disinfect and self._disinfection.is_near(deadline):
-            target_c = max(target_c, settings.disinfect_c + MARGIN_K)
-        daily_wh = settings.daily_use_kwh * WH_PER_KWH
-        used_wh = daily_wh * _share_of_daily_use(now, deadline, self._zone)
         by_hand_wh = energy_wh(self.output.rated_w, self.output.by_hand_s - (start - now))
         return Need(
-            wh=max(wh_to(target_c) + used_wh, 0),
+            wh=max(wh_to(self._target_c(deadline)) + self._use.expected_wh(now, deadline), 0),
             opens=opens,
             deadline=deadline,
             power_w=self.output.rated_w,
@@ -99,6 +105,46 @@ class Tank(FlexibleLoad):
             room_wh=wh_to(self._top_c),
             urgent_wh=max(wh_to(self._forced_to_c or settings.floor_c), by_hand_wh, 0),
         )
+
+    def reservoir(self, intervals: Sequence[Interval], now: float) -> Reservoir | None:
+        """Levels count from 0 °C."""
+        need = self.need(intervals[0].start, now)
+        if need is None or need.deadline > intervals[-1].end:
+            return None
+        capacity_wh, floor_wh = (c * self._wh_per_k for c in (self._top_c, self._settings.floor_c))
+        most_reserve_wh = self._settings.target_c * self._wh_per_k - floor_wh
+        slots, deadline = [], need.deadline
+        for interval in intervals:
+            reserve_wh = self._use.peak_wh(interval.end, interval.end + _RESERVE_S)
+            least_wh = floor_wh + min(reserve_wh, most_reserve_wh)
+            while deadline < interval.end + interval.length_s:
+                ready_wh = self._target_c(deadline) * self._wh_per_k
+                if deadline >= interval.end or interval == intervals[0]:
+                    least_wh = max(
+                        least_wh, ready_wh + self._use.expected_wh(interval.end, deadline)
+                    )
+                deadline = self._deadline_after(deadline)
+            use = self._use.cautious_wh if slots else self._use.expected_wh
+            use_wh = use(interval.start, interval.end)
+            slots.append(Slot(interval.length_s, use_wh, least_wh))
+        return Reservoir(
+            level_wh=capacity_wh - need.room_wh - self._use.expected_wh(now, intervals[0].start),
+            capacity_wh=capacity_wh,
+            slots=slots,
+            charge_w=need.power_w,
+            loss_per_hour=_LOSS_PER_HOUR,
+            urgent_wh=need.urgent_wh,
+        )
+
+    def windows(self, now: float, until: float) -> Iterator[Window]:
+        if not (need := self.need(now, now)):
+            return
+        opens, deadline = need.deadline, self._deadline_after(need.deadline)
+        # It will take more than it needs when energy is cheap.
+        yield Window(now, opens, max(need.wh, need.room_wh), need.power_w)
+        while opens < until:
+            yield Window(opens, deadline, self._use.expected_wh(opens, deadline), need.power_w)
+            opens, deadline = deadline, self._deadline_after(deadline)
 
     def limits(self, now: float) -> Limits:
         """With no temperature to go by, nothing is heated."""
@@ -110,6 +156,23 @@ class Tank(FlexibleLoad):
         forced = self._forced_to_c is not None or self.output.by_hand_s > 0
         return Limits(most_w if forced else 0, most_w)
 
+    def _learn_use(self, now: float, elapsed_s: float) -> None:
+        """What went in and did not warm the water has been used."""
+        temperature_c, power_w = self.temperature_c, self.output.power_w
+        if temperature_c is not None and self._earlier_c is not None and power_w is not None:
+            warmed_wh = (temperature_c - self._earlier_c) * self._wh_per_k
+            self._use.note(energy_wh(power_w, elapsed_s) - warmed_wh, elapsed_s, now)
+        self._earlier_c = temperature_c
+
+    def _deadline_after(self, moment: float) -> float:
+        return window_around(moment, self._settings.ready_by, self._zone)[1]
+
+    def _target_c(self, deadline: float) -> float:
+        settings = self._settings
+        if self._can_disinfect and self._disinfection.is_near(deadline):
+            return max(settings.target_c, settings.disinfect_c + MARGIN_K)
+        return settings.target_c
+
     @property
     def _top_c(self) -> float:
         own_limit_c = self._heater.limit_c if self._heater else None
@@ -118,12 +181,3 @@ class Tank(FlexibleLoad):
     @property
     def _can_disinfect(self) -> bool:
         return self._top_c >= self._settings.disinfect_c + MARGIN_K
-
-
-def _share_of_daily_use(start: float, end: float, zone: ZoneInfo) -> float:
-    percent = 0.0
-    while start < end:
-        until = min(end, (start // HOUR_S + 1) * HOUR_S)
-        percent += _USE_PERCENT[datetime.fromtimestamp(start, zone).hour] * (until - start) / HOUR_S
-        start = until
-    return percent / sum(_USE_PERCENT)

@@ -61,6 +61,7 @@ def _tank_home(inputs: DayInputs, index: int, seed: int) -> HomeSpec:
             "volume_l": tank.volume_l,
             "heater_kw": microgrid.HEATER_KW,
             "target_c": tank.start_c,
+            "bidding": "ramp",
             "ready_by": ["00:00"],
             "daily_use_kwh": microgrid.TANK_NEED_KWH,
             "low_price_per_kwh": microgrid.LOW_PRICE_PER_KWH,

@@ -28,10 +28,10 @@ class Home:
         self.trace = []
         """The house's powers just after each cycle."""
 
-    async def run(self, seconds, plan=None, standing_share_w=None):
+    async def run(self, seconds, plan=None):
         for _ in range(round(seconds / self.settings.period_s)):
             now = (await self.household.observe(3600)).now
-            await self.household.steer(Interval.containing(now, 3600), plan, now, standing_share_w)
+            await self.household.steer(Interval.containing(now, 3600), plan, now)
             self.trace.append(self.house.powers())
             self.clock.advance_to(now + self.settings.period_s)
 

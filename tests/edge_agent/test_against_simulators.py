@@ -119,7 +119,8 @@ async def test_check_explains_what_is_wrong_and_writes_nothing(tmp_path, device,
         (tmp_path / "gateway.toml").write_text(
             'home = "home"\ncoordinator = "127.0.0.1:1"\n'
             f'meter = {{ url = "{meter}", profile = "eastron-sdm630" }}\n'
-            f'[[tanks]]\nurl = "{heater}"\nprofile = "mypv-ac-thor"\nvolume_l = 200\nheater_kw = 1\n'
+            f'[[tanks]]\nurl = "{heater}"\nprofile = "mypv-ac-thor"\n'
+            "volume_l = 200\nheater_kw = 1\n"
         )
         result = await asyncio.to_thread(run, "gridpact-agent", "check", "--json", cwd=tmp_path)
         assert bench.devices["heater"].writes == []

@@ -44,7 +44,6 @@ def test_a_home_learns_its_own_day():
         model.learn(Usage(FIRST_HOUR.shifted(hour), *usage, covered_s=3600))
     night, noon = day_ahead(model, FIRST_HOUR.shifted(3)), day_ahead(model, NOON)
     assert night.demand_wh == pytest.approx(3000, rel=0.25)
-    assert night.usual_flexible_wh == pytest.approx(800, rel=0.25)
     assert noon.demand_wh == pytest.approx(100, abs=50)
     assert noon.pv_wh == pytest.approx(600, rel=0.02)
 

@@ -6,6 +6,7 @@ import pytest
 
 from edge_agent.bids import Allotment
 from edge_agent.control import Plan
+from edge_agent.prospects import Prospects
 from simulators.physics import HouseSpec, TankSpec
 from simulators.physics.specs import CarSpec, PlainLoadSpec, Visit
 from tests.edge_agent.bench import FIRST_HOUR, MIDNIGHT, ON_RELAY, PERIOD_S, TANK, home, wired
@@ -228,7 +229,8 @@ async def test_an_appliance_gets_its_energy_inside_its_window_each_day():
 
 async def test_a_local_plan_keeps_within_the_standing_share():
     async with home(start_c=42, tank={"ready_by": ["02:00"]}) as bench:
-        await bench.run(HOUR, standing_share_w=400)
+        bench.household.planner.prospects = Prospects(FIRST_HOUR, (0.1,) * 48, 0.01, (), 400)
+        await bench.run(HOUR)
         assert bench.house.totals().heater_wh == pytest.approx(400, abs=2)
 
 

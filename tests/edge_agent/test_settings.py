@@ -50,7 +50,7 @@ def written_by_init(tmp_path):
 def test_init_writes_a_file_whose_every_table_works_and_never_overwrites(tmp_path):
     path, everything = written_by_init(tmp_path)
     path.write_text(everything)
-    assert len(load_settings(path, GatewaySettings).loads) == 4
+    assert len(load_settings(path, GatewaySettings).loads) == 5
     assert "already exists" in run("gridpact-agent", "init", cwd=tmp_path).stderr
     assert path.read_text() == everything
 

@@ -1,0 +1,89 @@
+"""A home battery. It bids on both sides, and runs itself when the home has no plan for it."""
+
+from collections.abc import Iterator, Sequence
+
+from edge_agent.devices import roles
+from edge_agent.loads.load import FlexibleLoad, Limits, Memory
+from edge_agent.loads.needs import Need, Window
+from edge_agent.loads.outputs import Output
+from edge_agent.loads.settings import BatterySettings
+from edge_agent.look_ahead import Reservoir, Slot
+from gridpact.intervals import Interval
+from gridpact.units import DAY_S, WH_PER_KWH, energy_wh
+
+# Set-points may be held in flash, so small changes are not worth a write.
+_STEP_W = 10
+
+
+class BatteryOutput(Output):
+    """Charging is positive."""
+
+    def __init__(self, battery: roles.Battery, rated_w: float, phases: int) -> None:
+        super().__init__(rated_w, phases)
+        self._battery = battery
+
+    @property
+    def power_w(self) -> float | None:
+        return self._battery.power_w
+
+    async def release(self) -> None:
+        self.commanded_w = self.mean_w = 0
+        await self._battery.release()
+
+    async def _send(self, power_w: float) -> None:
+        await self._battery.force(int(power_w / _STEP_W) * _STEP_W)
+
+
+class Battery(FlexibleLoad):
+    patience = 2
+    runs_itself = True
+
+    def __init__(self, settings: BatterySettings, battery: roles.Battery, period_s: float) -> None:
+        output = BatteryOutput(battery, settings.power_kw * WH_PER_KWH, settings.phases)
+        super().__init__(settings.name, output, period_s, looks_ahead=True)
+        self._settings = settings
+        self._battery = battery
+        self._wh_per_pct = settings.capacity_kwh * WH_PER_KWH / 100
+
+    @property
+    def soc_pct(self) -> float | None:
+        return self._battery.soc_pct
+
+    @property
+    def memory(self) -> Memory:
+        return {}
+
+    def need(self, start: float, now: float) -> Need | None:
+        return None
+
+    def windows(self, now: float, until: float) -> Iterator[Window]:
+        """It may want to fill up once a day."""
+        usable_wh = (100 - self._settings.reserve_pct) * self._wh_per_pct
+        while now < until and self.soc_pct is not None:
+            yield Window(now, now + DAY_S, usable_wh, self.output.rated_w)
+            now += DAY_S
+
+    def reservoir(self, intervals: Sequence[Interval], now: float) -> Reservoir | None:
+        settings, soc_pct = self._settings, self.soc_pct
+        if soc_pct is None:
+            return None
+        efficiency = (settings.efficiency_pct / 100) ** 0.5
+        coming_wh = energy_wh(self.output.mean_w, max(intervals[0].start - now, 0))
+        stored_wh = coming_wh * efficiency if coming_wh > 0 else coming_wh / efficiency
+        capacity_wh = (100 - settings.reserve_pct) * self._wh_per_pct
+        level_wh = (soc_pct - settings.reserve_pct) * self._wh_per_pct + stored_wh
+        return Reservoir(
+            level_wh=min(max(level_wh, 0), capacity_wh),
+            capacity_wh=capacity_wh,
+            slots=[Slot(interval.length_s, 0, 0) for interval in intervals],
+            charge_w=self.output.rated_w,
+            discharge_w=self.output.rated_w,
+            efficiency=efficiency,
+            wear_per_kwh=settings.wear_per_kwh,
+        )
+
+    def limits(self, now: float) -> Limits:
+        rated_w, soc_pct = self.output.rated_w, self.soc_pct
+        if soc_pct is None:
+            return Limits(0, 0)
+        return Limits(-rated_w if soc_pct > self._settings.reserve_pct else 0, rated_w)
