@@ -41,6 +41,8 @@ def choose(valuation: Valuation, menu: Menu) -> Choice:
     only fall along the way, so we search for where they end, at a cost that barely depends on
     the trade size.
     """
+    if len(menu.buy) == len(menu.sell) == 1 and not _might_resell(valuation, menu):
+        return _choose_one_way(valuation, *menu.buy, *menu.sell)
     payments = Curve(sorted((Step(n, -price) for n, price in menu.buy), key=_falling))
     receipts = Curve(sorted((Step(n, price) for n, price in menu.sell), key=_falling))
     most_bought = min(payments.last, valuation.bought.last)
@@ -70,6 +72,20 @@ def choose(valuation: Valuation, menu: Menu) -> Choice:
     )
     bought, sold = split(best)
     return Choice(_take(menu.buy, bought, sign=1), _take(menu.sell, sold, sign=-1))
+
+
+def _might_resell(valuation: Valuation, menu: Menu) -> bool:
+    buying, selling = valuation.bought.steps, valuation.sold.steps
+    if not (buying and selling):
+        return False
+    return buying[0].value + selling[0].value + menu.sell[0].price >= menu.buy[0].price
+
+
+def _choose_one_way(valuation: Valuation, buy: Lot, sell: Lot) -> Choice:
+    """A household's usual menu, which needs no search."""
+    if bought := min(valuation.only_buying.count_above(buy.price), buy.trades):
+        return Choice((bought,), (0,))
+    return Choice((0,), (min(valuation.only_selling.count_above(-sell.price - 1), sell.trades),))
 
 
 def _falling(step: Step) -> int:

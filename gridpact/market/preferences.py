@@ -6,6 +6,7 @@ Energy is in kWh, prices are per kWh and values are money. `held_kwh` is the net
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil, floor, inf, pow
 from typing import NamedTuple
 
@@ -73,13 +74,18 @@ class RealTimeProsumer(Preferences):
 
     def net_value(self, net_kwh: float) -> float:
         spare = net_kwh + self.held_kwh - self.net_demand_kwh
-        uses = [*self.flexible, Flexible(self.spill_kwh, 0.0)]
         value = 0.0
-        for use in sorted(uses, key=lambda use: -use.value_per_kwh):
-            taken = min(use.kwh, spare)
-            value += taken * use.value_per_kwh
-            spare -= taken
+        for use_kwh, value_per_kwh in self._uses_by_value:
+            if spare <= use_kwh:
+                return value + spare * value_per_kwh
+            value += use_kwh * value_per_kwh
+            spare -= use_kwh
         return value
+
+    @cached_property
+    def _uses_by_value(self) -> list[Flexible]:
+        uses = (*self.flexible, Flexible(self.spill_kwh, 0.0))
+        return sorted((use for use in uses if use.kwh), key=lambda use: -use.value_per_kwh)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -222,12 +228,19 @@ def _steps(
     lowest: int = -MUST,
     highest: int = MUST,
 ) -> list[Step]:
+    trade_kwh = terms.energy_kwh(1)
+    known: dict[int, int] = {}
+
     def marginal(trades: int) -> int:
-        gain = value(terms.energy_kwh(trades)) - value(terms.energy_kwh(trades - 1))
-        return min(max(terms.ticks(gain / terms.energy_kwh(1)), lowest), highest)
+        if trades not in known:
+            gain = value(trades * trade_kwh) - value((trades - 1) * trade_kwh)
+            known[trades] = min(max(terms.ticks(gain / trade_kwh), lowest), highest)
+        return known[trades]
 
     def step_after(done: int) -> Step:
         ticks = marginal(done + 1)
+        if marginal(last) >= ticks:
+            return Step(last - done, ticks)
         alike = count_while(lambda more: marginal(done + 1 + more) >= ticks, last - done - 1)
         return Step(1 + alike, ticks)
 

@@ -1,8 +1,9 @@
 """One valuation type for every agent, in whole trades and whole ticks."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -33,6 +34,14 @@ class Curve:
         """What going from `trades - 1` to `trades` adds."""
         return self.steps[bisect_left(self._edges, trades) - 1].value
 
+    def count_above(self, value: int) -> int:
+        """The number of trades at which marginal values fall to `value`."""
+        return self._edges[bisect_left(self._negated_values, -value)]
+
+    @cached_property
+    def _negated_values(self) -> list[int]:
+        return [-step.value for step in self.steps]
+
     def total(self, trades: int) -> int:
         return self._total_from_first(trades) - self._total_at_zero
 
@@ -45,7 +54,7 @@ class Curve:
         return f"Curve({[tuple(step) for step in self.steps]}, first={self.first})"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Valuation:
     """Buying y trades and selling z is worth `net(y - z) + bought(y) + sold(z)`.
 
@@ -57,6 +66,17 @@ class Valuation:
     bought: Curve
     sold: Curve
 
+    @cached_property
+    def only_buying(self) -> Curve:
+        """What each purchase adds for an agent that sells nothing."""
+        return Curve(_added(_beyond(self.net.steps, -self.net.first), self.bought.steps))
+
+    @cached_property
+    def only_selling(self) -> Curve:
+        """What each sale adds for an agent that buys nothing."""
+        given_up = [Step(trades, -value) for trades, value in reversed(self.net.steps)]
+        return Curve(_added(_beyond(given_up, self.net.last), self.sold.steps))
+
     def shortfall(self, net_trades: int) -> int:
         needed = sum(step.trades for step in self.net.steps if step.value == MUST)
         return max(needed - net_trades, 0) if needed else 0
@@ -64,6 +84,28 @@ class Valuation:
     def surplus(self, net_trades: int) -> int:
         unwanted = sum(step.trades for step in self.net.steps if step.value == -MUST)
         return max(unwanted + net_trades, 0) if unwanted else 0
+
+
+def _beyond(steps: Iterable[Step], skipped: int) -> Iterator[Step]:
+    for trades, value in steps:
+        if trades > skipped:
+            yield Step(trades - max(skipped, 0), value)
+        skipped -= trades
+
+
+def _added(some: Iterable[Step], others: Iterable[Step]) -> Iterator[Step]:
+    """As far as both reach."""
+    rest = iter(others)
+    left = other_value = 0
+    for trades, value in some:
+        while trades:
+            if not left:
+                if (step := next(rest, None)) is None:
+                    return
+                left, other_value = step
+            both = min(trades, left)
+            yield Step(both, value + other_value)
+            trades, left = trades - both, left - both
 
 
 def count_while(holds: Callable[[int], bool], limit: int) -> int:

@@ -44,8 +44,10 @@ def test_choose_equals_brute_force():
         bought, sold = (falling(rng, rng.choice([2, 6]), 1) for _ in range(2))
         steps = [[Step(1, value) for value in part] for part in (net, bought, sold)]
         valuation = Valuation(Curve(steps[0], first=first), Curve(steps[1]), Curve(steps[2]))
-        menu = Menu(lots(rng), lots(rng))
-        assert choose(valuation, menu) == best_by_brute_force(first, net, bought, sold, menu), seed
+        one_each = Menu(*((Lot(rng.randint(0, 6), rng.randint(-3, 3)),) for _ in range(2)))
+        for menu in (Menu(lots(rng), lots(rng)), one_each):
+            best = best_by_brute_force(first, net, bought, sold, menu)
+            assert choose(valuation, menu) == best, seed
 
 
 def test_lots_may_hold_more_trades_than_could_be_counted_out():
