@@ -3,11 +3,12 @@
 import sqlite3
 import uuid
 from contextlib import ExitStack, closing
+from itertools import product
 from pathlib import Path
 
 import sqlalchemy as sql
 
-from coordinator.ledger.schema import about, metadata
+from coordinator.ledger.schema import APPEND_ONLY, about, metadata
 from gridpact.errors import InputError
 
 # What each format changes in the tables of the one before. New tables are made from the metadata.
@@ -69,7 +70,30 @@ def prepare(connection: sql.Connection, path: Path, currency: str) -> str:
             connection.exec_driver_sql(statement)
         connection.execute(about.update().values(format_version=newer))
     metadata.create_all(connection)
+    if not tables or version < FORMAT_VERSION:
+        _forbid_changes(connection)
     return str(row.ledger_id)
+
+
+def _forbid_changes(connection: sql.Connection) -> None:
+    """Triggers are the one part of the schema that each database spells in its own way."""
+    run, refusal = connection.exec_driver_sql, "'the ledger is append-only'"
+    if connection.dialect.name == "postgresql":
+        run(
+            "CREATE OR REPLACE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql"
+            f" AS $$ BEGIN RAISE EXCEPTION {refusal}; END $$"
+        )
+        for table in APPEND_ONLY:
+            run(
+                "CREATE OR REPLACE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE"
+                f" ON {table.name} EXECUTE FUNCTION refuse_change()"
+            )
+    else:
+        for table, change in product(APPEND_ONLY, ("update", "delete")):
+            run(
+                f"CREATE TRIGGER IF NOT EXISTS {table.name}_no_{change} BEFORE {change}"
+                f" ON {table.name} BEGIN SELECT RAISE(ABORT, {refusal}); END"
+            )
 
 
 def _make_durable(connection: sqlite3.Connection, _record: object) -> None:

@@ -13,10 +13,25 @@ import sqlalchemy as sql
 
 from coordinator.clearing.methods import Method
 from coordinator.ledger.database import open_database
-from coordinator.ledger.schema import about, awards, contracts, homes, markets, readings
+from coordinator.ledger.schema import (
+    about,
+    awards,
+    contracts,
+    homes,
+    markets,
+    readings,
+    settled_intervals,
+)
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
 
+Row = sql.Row[*tuple[Any, ...]]
+
+_MARK_STALE = (
+    settled_intervals.update()
+    .where(settled_intervals.c.start == sql.bindparam("begins"))
+    .values(is_stale=True)
+)
 _TAKE_WRITE_LOCK = about.update().values(format_version=about.c.format_version)
 
 
@@ -49,6 +64,7 @@ class ClosedMarket:
 class Ledger:
     def __init__(self, path: Path, currency: str) -> None:
         self.engine, self.id = open_database(path, currency)
+        self.currency = currency
         self._writer = threading.Lock()
 
     def close(self) -> None:
@@ -63,6 +79,8 @@ class Ledger:
             for market in closed:
                 for home, award in _insert_market(connection, market).items():
                     by_home[home].append(award)
+            # After the clock has stepped back, an interval can be traded though it is settled.
+            mark_stale(connection, {market.record.market.interval for market in closed})
         return dict(by_home)
 
     def note_seen(self, names: Collection[str], moment: float) -> None:
@@ -85,40 +103,25 @@ class Ledger:
     def disputes(self) -> list[tuple[str, MarketId]]:
         """Each home and market whose award was disputed, oldest first."""
         query = sql.select(awards.c.home, markets).join(markets).where(awards.c.disputed)
-        rows = self._read(query.order_by(awards.c.sequence))
+        rows = self.read(query.order_by(awards.c.sequence))
         return [(row.home, _market_id(row)) for row in rows]
 
     def latest_sequence(self, home: str) -> int:
         query = sql.select(sql.func.max(awards.c.sequence)).where(awards.c.home == home)
-        return self._read(query)[0][0] or 0
+        return self.read(query)[0][0] or 0
 
     def homes_seen_since(self, moment: float) -> set[str]:
-        rows = self._read(sql.select(homes.c.name).where(homes.c.last_seen >= moment))
+        rows = self.read(sql.select(homes.c.name).where(homes.c.last_seen >= moment))
         return {row.name for row in rows}
 
     def records(self, stage: Stage, *, since: float) -> list[MarketRecord]:
         """The markets of intervals that start at or after a moment, oldest first."""
         query = markets.select().where(markets.c.stage == stage, markets.c.start >= since)
-        return [
-            MarketRecord(
-                market=_market_id(row),
-                rounds=row.rounds,
-                price_nano_per_wh=row.price_nano_per_wh,
-                shortfall_wh=row.shortfall_wh,
-                surplus_wh=row.surplus_wh,
-                absent_wh=row.absent_wh,
-                method=Method(row.method) if row.method else None,
-                grid_import_nano_per_wh=row.grid_import_nano_per_wh,
-                grid_export_nano_per_wh=row.grid_export_nano_per_wh,
-                import_limit_wh=row.import_limit_wh,
-                export_limit_wh=row.export_limit_wh,
-            )
-            for row in self._read(query.order_by(markets.c.start))
-        ]
+        return [market_record(row) for row in self.read(query.order_by(markets.c.start))]
 
     def contracts(self, market: MarketId) -> list[Contract]:
         query = contracts.select().join(markets).where(_is_market(market)).order_by(contracts.c.id)
-        return [_contract(row) for row in self._read(query)]
+        return [_contract(row) for row in self.read(query)]
 
     def positions_wh(self, market: MarketId) -> Counter[str]:
         """Each agent's net purchase in one market."""
@@ -130,14 +133,14 @@ class Ledger:
 
     def participants(self, market: MarketId) -> set[str]:
         query = sql.select(awards.c.home).join(markets).where(_is_market(market))
-        return {row.home for row in self._read(query)}
+        return {row.home for row in self.read(query)}
 
     def metered_wh(self, start: float, end: float) -> dict[Interval, dict[str, int]]:
         """Each home's net import as its gateway reported it, in intervals that start in a span."""
         net_wh = readings.c.import_wh - readings.c.export_wh
         query = sql.select(readings.c.start, readings.c.length_s, readings.c.home, net_wh)
         metered: defaultdict[Interval, dict[str, int]] = defaultdict(dict)
-        for begins, length_s, home, wh in self._read(
+        for begins, length_s, home, wh in self.read(
             query.where(readings.c.start >= start, readings.c.start < end)
         ):
             metered[Interval(begins, length_s)][home] = wh
@@ -154,8 +157,8 @@ class Ledger:
             .where(awards.c.home == home, awards.c.sequence > cursor)
             .order_by(awards.c.sequence, contracts.c.id)
         )
-        by_sequence: defaultdict[int, list[sql.Row[*tuple[Any, ...]]]] = defaultdict(list)
-        for row in self._read(query):
+        by_sequence: defaultdict[int, list[Row]] = defaultdict(list)
+        for row in self.read(query):
             by_sequence[row.sequence].append(row)
         return [
             Award(
@@ -167,9 +170,17 @@ class Ledger:
             for sequence, rows in by_sequence.items()
         ]
 
-    def _read(self, query: sql.Executable) -> Sequence[sql.Row[*tuple[Any, ...]]]:
+    def read(self, query: sql.Executable) -> Sequence[Row]:
         with self.engine.connect() as connection:
             return connection.execute(query).all()
+
+    @contextmanager
+    def snapshot(self) -> Iterator[sql.Connection]:
+        """Reads that all see one moment, whatever is written meanwhile."""
+        with self.engine.connect() as connection:
+            if connection.dialect.name == "postgresql":
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
 
     @contextmanager
     def writing(self) -> Iterator[sql.Connection]:
@@ -214,12 +225,18 @@ def _insert_market(connection: sql.Connection, closed: ClosedMarket) -> dict[str
         for sequence, home in zip(fresh_ids(awards.c.sequence), closed.homes, strict=False)
     }
     award_rows = [(a.sequence, market_id, home, a.rationed, False) for home, a in by_home.items()]
-    _insert_rows(connection, contracts, contract_rows)
-    _insert_rows(connection, awards, award_rows)
+    insert_rows(connection, contracts, contract_rows)
+    insert_rows(connection, awards, award_rows)
     return by_home
 
 
-def _insert_rows(
+def mark_stale(connection: sql.Connection, intervals: Collection[Interval]) -> None:
+    """Has those that are already settled looked at again."""
+    if intervals:
+        connection.execute(_MARK_STALE, [{"begins": each.start} for each in intervals])
+
+
+def insert_rows(
     connection: sql.Connection, table: sql.Table, rows: Sequence[tuple[object, ...]]
 ) -> None:
     if rows:
@@ -235,9 +252,25 @@ def _is_market(market: MarketId) -> sql.ColumnElement[bool]:
     )
 
 
-def _market_id(row: sql.Row[*tuple[Any, ...]]) -> MarketId:
+def market_record(row: Row) -> MarketRecord:
+    return MarketRecord(
+        market=_market_id(row),
+        rounds=row.rounds,
+        price_nano_per_wh=row.price_nano_per_wh,
+        shortfall_wh=row.shortfall_wh,
+        surplus_wh=row.surplus_wh,
+        absent_wh=row.absent_wh,
+        method=Method(row.method) if row.method else None,
+        grid_import_nano_per_wh=row.grid_import_nano_per_wh,
+        grid_export_nano_per_wh=row.grid_export_nano_per_wh,
+        import_limit_wh=row.import_limit_wh,
+        export_limit_wh=row.export_limit_wh,
+    )
+
+
+def _market_id(row: Row) -> MarketId:
     return MarketId(Interval(row.start, row.length_s), Stage(row.stage))
 
 
-def _contract(row: sql.Row[*tuple[Any, ...]]) -> Contract:
+def _contract(row: Row) -> Contract:
     return Contract(row.id, row.seller, row.buyer, row.energy_wh, row.price_nano_per_wh)

@@ -78,3 +78,52 @@ readings = Table(
     Column("export_wh", BigInteger, nullable=False),
     Column("estimated", Boolean, nullable=False),
 )
+
+settled_intervals = Table(
+    "settled_intervals",
+    metadata,
+    Column("start", BigInteger, primary_key=True),
+    Column("length_s", Integer, nullable=False),
+    # The settings that it was first settled by, as JSON. Its corrections go by the same.
+    Column("tariff", String, nullable=False),
+    Column("import_wh", BigInteger, nullable=False),
+    Column("export_wh", BigInteger, nullable=False),
+    Column("feeder_wh", BigInteger),
+    # Something has arrived since it was settled, so a correction may be due.
+    Column("is_stale", Boolean, nullable=False),
+    Index("stale_intervals", "is_stale", "start"),
+)
+
+# What each home is sent. A later row for the same home and interval replaces the earlier.
+settlements = Table(
+    "settlements",
+    metadata,
+    Column("sequence", BigInteger, primary_key=True, autoincrement=False),
+    Column("home", String, nullable=False),
+    Column("start", BigInteger, nullable=False, index=True),
+    Column("length_s", Integer, nullable=False),
+    Column("import_wh", BigInteger, nullable=False),
+    Column("export_wh", BigInteger, nullable=False),
+    Column("estimated", Boolean, nullable=False),
+    Column("over_nano_per_wh", BigInteger, nullable=False),
+    Column("under_nano_per_wh", BigInteger, nullable=False),
+    Column("rebate_nano", BigInteger, nullable=False),
+    Column("shares_rebate", Boolean, nullable=False),
+    Index("settlements_to_send", "home", "sequence"),
+    Index("settlements_by_home", "home", "start", "sequence"),
+)
+
+# The rows of an entry sum to zero. What an account pays is positive.
+journal = Table(
+    "journal",
+    metadata,
+    Column("entry", BigInteger, primary_key=True, autoincrement=False),
+    Column("account", String, primary_key=True),
+    Column("kind", String, nullable=False),
+    Column("start", BigInteger, nullable=False, index=True),
+    Column("posted_at", BigInteger, nullable=False),
+    Column("amount_nano", BigInteger, nullable=False),
+    Index("journal_by_account", "account", "start"),
+)
+
+APPEND_ONLY = (contracts, settlements, journal)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import add
 
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Contract, net_purchase_wh
@@ -48,3 +49,23 @@ def contracts_nano(contracts: Iterable[Contract], agent: str) -> int:
     return sum(
         net_purchase_wh([contract], agent) * contract.price_nano_per_wh for contract in contracts
     )
+
+
+@dataclass
+class Bill:
+    """Covers the intervals that have been settled. Money that the home pays is positive."""
+
+    intervals: int = 0
+    estimated_intervals: int = 0
+    import_wh: int = 0
+    export_wh: int = 0
+    contracts_nano: int = 0
+    imbalance_nano: int = 0
+    rebate_nano: int = 0
+
+    @property
+    def total_nano(self) -> int:
+        return self.contracts_nano + self.imbalance_nano - self.rebate_nano
+
+    def __add__(self, other: "Bill") -> "Bill":
+        return Bill(*map(add, vars(self).values(), vars(other).values()))

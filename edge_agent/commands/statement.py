@@ -1,0 +1,41 @@
+"""`gridpact-agent statement`"""
+
+import sqlite3
+import time
+from contextlib import closing
+
+from edge_agent.bill import bill_for
+from edge_agent.commands.options import DEFAULT_CONFIG, Config
+from edge_agent.settings import GatewaySettings
+from edge_agent.store import Store
+from gridpact.errors import InputError
+from gridpact.programs import JsonFlag
+from gridpact.settings import load_settings
+from gridpact.statements.layout import CsvFlag, Statement, print_statement
+from gridpact.statements.period import FirstDay, LastDay, Period, Timezone, chosen_zone
+
+
+def statement(
+    config: Config = DEFAULT_CONFIG,
+    first: FirstDay = None,
+    last: LastDay = None,
+    timezone: Timezone = None,
+    as_json: JsonFlag = False,
+    as_csv: CsvFlag = False,
+) -> None:
+    """Show what the home owes, from the gateway's own contracts and readings."""
+    settings = load_settings(config, GatewaySettings)
+    period = Period.chosen(first, last, chosen_zone(timezone, settings.timezone), time.time())
+    try:
+        with closing(Store(settings.store, settings.home, read_only=True)) as store:
+            own = home_statement(store, settings.home, period)
+    except sqlite3.Error as error:
+        raise InputError.at(settings.store, f"cannot be read: {error}") from error
+    print_statement(own, as_json=as_json, as_csv=as_csv)
+
+
+def home_statement(store: Store, home: str, period: Period) -> Statement:
+    bills = {str(day): bill_for(store, home, *span) for day, span in period.days().items()}
+    lines = {day: bill for day, bill in bills.items() if bill.intervals}
+    currency = store.trades.membership.currency
+    return Statement(home=home, currency=currency, period=period, lines=lines)

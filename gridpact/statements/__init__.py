@@ -1,0 +1,1 @@
+"""Statements, laid out in one way at both ends so that they can be compared line by line."""
