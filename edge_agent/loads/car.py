@@ -23,6 +23,8 @@ _HABIT_WEIGHT = 0.2
 
 
 class Car(FlexibleLoad):
+    can_boost = True
+
     def __init__(
         self,
         settings: CarSettings,
@@ -60,7 +62,7 @@ class Car(FlexibleLoad):
     def update(self, now: float, elapsed_s: float) -> None:
         super().update(now, elapsed_s)
         if self._charger.plugged is False:
-            self._plugged_at, self._is_full = None, False
+            self._plugged_at, self._is_full, self.is_boosted = None, False, False
             self._delivered_wh = self._refused_s = self._resting_s = 0
         elif self._charger.plugged:
             if self._plugged_at is None:
@@ -76,13 +78,14 @@ class Car(FlexibleLoad):
                 self._refused_s += elapsed_s
             if self._refused_s >= _REFUSAL_S:
                 self._is_full = self._delivered_wh >= _MEMORY_STEP_WH
-                self._refused_s, self._resting_s = 0, _RETRY_S
+                self._refused_s, self._resting_s, self.is_boosted = 0, _RETRY_S, False
 
     def need(self, start: float, now: float) -> Need | None:
         if self._plugged_at is None or not self.limits(now).most_w:
             return None
         settings = self._settings
         wh = self._still_due_wh(self._left_wh, start, now)
+        boost_wh = energy_wh(self.output.rated_w, HOUR_S) if self.is_boosted else 0
         return Need(
             wh=wh,
             opens=self._plugged_at,
@@ -90,13 +93,14 @@ class Car(FlexibleLoad):
             power_w=self.output.rated_w,
             low_price=settings.low_price_per_kwh,
             high_price=settings.high_price_per_kwh,
-            room_wh=wh,
+            room_wh=max(wh, boost_wh),
+            urgent_wh=boost_wh,
         )
 
     def windows(self, now: float, until: float) -> Iterator[Window]:
         """With the stays that it is expected to make."""
         yield from super().windows(now, until)
-        deadline = self._deadline_after(now)
+        deadline = self._deadline_after(max(now, self.away_until))
         if self._plugged_at is not None:
             deadline = self._deadline_after(deadline)
         while (arrives := max(deadline - self._usual_stay_s, now)) < until:
@@ -108,7 +112,8 @@ class Car(FlexibleLoad):
     def limits(self, now: float) -> Limits:
         ready = self._charger.plugged and not self._charger.has_fault
         wants = self._left_wh > 0 and not (self._is_full or self._resting_s)
-        return Limits(0, self.output.rated_w if ready and wants else 0)
+        most_w = self.output.rated_w if ready and (wants or self.is_boosted) else 0
+        return Limits(most_w if self.is_boosted else 0, most_w)
 
     def _deadline_after(self, moment: float) -> float:
         return window_around(moment, self._settings.ready_by, self._zone)[1]

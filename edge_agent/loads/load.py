@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from edge_agent.loads.needs import Need, Window, deadline_reservoir
 from edge_agent.loads.outputs import Order, Output
@@ -10,6 +10,7 @@ from edge_agent.look_ahead import Reservoir
 from gridpact.intervals import Interval
 from gridpact.units import energy_wh, mean_power_w
 
+Cause = Literal["boost", "by hand", "comfort floor", "disinfection"]
 Memory = Mapping[str, float]
 """What a load has to remember through a restart."""
 
@@ -27,8 +28,13 @@ class FlexibleLoad(ABC):
     runs_itself = False
     """Whether the device has a plan of its own, to be left to when we have none."""
 
+    can_boost = False
+
     def __init__(self, name: str, output: Output, period_s: float, *, looks_ahead: bool) -> None:
         self.looks_ahead = looks_ahead
+        self.is_boosted = False
+        """The household wants it to run now, whatever the price. It ends by itself when done."""
+        self.away_until = 0.0
         self.name = name
         self.output = output
         self._period_s = period_s
@@ -53,6 +59,11 @@ class FlexibleLoad(ABC):
         """What the household should be told."""
         return None
 
+    @property
+    def forced_by(self) -> Cause | None:
+        """Why it runs whatever the contracts say."""
+        return "by hand" if self.output.by_hand_s else "boost" if self.is_boosted else None
+
     def reservoir(self, intervals: Sequence[Interval], now: float) -> Reservoir | None:
         """The load as a store to be filled, if it can be planned over these intervals."""
         need = self.need(intervals[0].start, now)
@@ -65,7 +76,9 @@ class FlexibleLoad(ABC):
     def local_power_w(self, now: float) -> float:
         """With no contracts it draws evenly until its deadline, so a street does not surge."""
         need = self.need(now, now)
-        return mean_power_w(need.wh, max(need.deadline - now, self._period_s)) if need else 0
+        if need is None or now < need.opens:
+            return 0
+        return mean_power_w(need.wh, max(need.deadline - now, self._period_s))
 
     async def drive(self, mean_w: float, most_w: float, interval: Interval, now: float) -> None:
         limits = self.limits(now)

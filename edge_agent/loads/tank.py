@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from edge_agent.devices.roles import Heater, Thermometer
 from edge_agent.loads.disinfection import Disinfection
-from edge_agent.loads.load import FlexibleLoad, Limits, Memory
+from edge_agent.loads.load import Cause, FlexibleLoad, Limits, Memory
 from edge_agent.loads.needs import Need, Window
 from edge_agent.loads.outputs import Output
 from edge_agent.loads.schedule import window_around
@@ -13,19 +13,24 @@ from edge_agent.loads.settings import MARGIN_K, TankSettings
 from edge_agent.loads.water_use import WaterUse
 from edge_agent.look_ahead import Reservoir, Slot
 from gridpact.intervals import Interval
-from gridpact.units import HOUR_S, WH_PER_KWH, energy_wh, mean_power_w
+from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH, energy_wh, mean_power_w
 
 _WATER_WH_PER_L_K = 1.163
 # A well-insulated tank loses this share of its heat above the room's each hour.
 _LOSS_PER_HOUR = 0.006
 # Taps that are opened this soon after an interval must find enough hot water.
 _RESERVE_S = 2 * HOUR_S
+# The floor while nobody is home.
+_FROST_C = 10
+# "Heat now" goes to the target, and at least this far.
+_BOOST_K = 5
 
 
 class Tank(FlexibleLoad):
     """`heater` is None on a relay. The temperature is the heater's unless a sensor is given."""
 
     patience = 1
+    can_boost = True
 
     def __init__(
         self,
@@ -48,6 +53,8 @@ class Tank(FlexibleLoad):
         self._use = WaterUse(settings.daily_use_kwh * WH_PER_KWH, zone, memory)
         self._forced_to_c: float | None = None
         self._earlier_c: float | None = None
+        self._boost_to_c: float | None = None
+        self._is_disinfecting = False
 
     @property
     def temperature_c(self) -> float | None:
@@ -69,20 +76,28 @@ class Tank(FlexibleLoad):
             return f"cannot be disinfected: the heater's own limit is {self._top_c:g} °C"
         return None
 
+    @property
+    def forced_by(self) -> Cause | None:
+        if (cause := super().forced_by) or self._forced_to_c is None:
+            return cause
+        return "disinfection" if self._is_disinfecting else "comfort floor"
+
     def update(self, now: float, elapsed_s: float) -> None:
         """Water below the least that it may be is heated a margin past that, against chatter."""
         super().update(now, elapsed_s)
-        temperature_c, least_c = self.temperature_c, self._settings.floor_c
+        temperature_c, least_c = self.temperature_c, self._floor_c(now)
         self._learn_use(now, elapsed_s)
         self._disinfection.update(temperature_c, now, elapsed_s)
         goal_c = least_c + MARGIN_K
-        if self._can_disinfect and self._disinfection.is_pressing(now):
+        self._is_disinfecting = self._can_disinfect and self._disinfection.is_pressing(now)
+        if self._is_disinfecting:
             goal_c = self._settings.disinfect_c + MARGIN_K
             least_c = goal_c - MARGIN_K / 2
         if temperature_c is None or temperature_c >= min(goal_c, self._top_c - MARGIN_K / 4):
             self._forced_to_c = None
         elif temperature_c < least_c or self._forced_to_c is not None:
             self._forced_to_c = goal_c
+        self._follow_boost()
 
     def need(self, start: float, now: float) -> Need | None:
         temperature_c, settings = self.temperature_c, self._settings
@@ -94,22 +109,30 @@ class Tank(FlexibleLoad):
             return heat_wh - self._coming_wh(start, now)
 
         opens, deadline = window_around(start, settings.ready_by, self._zone)
+        if start < self.away_until:
+            opens, deadline = self.away_until - DAY_S, self.away_until
+        forced_to_c = max(self._forced_to_c or self._floor_c(start), self._boost_to_c or 0)
+        urgent_wh = max(wh_to(forced_to_c), 0)
         by_hand_wh = energy_wh(self.output.rated_w, self.output.by_hand_s - (start - now))
         return Need(
-            wh=max(wh_to(self._target_c(deadline)) + self._use.expected_wh(now, deadline), 0),
-            opens=opens,
+            wh=max(
+                wh_to(self._target_c(deadline))
+                + self._use.expected_wh(max(now, self.away_until), deadline),
+                0,
+            ),
+            opens=min(opens, start) if urgent_wh else opens,
             deadline=deadline,
             power_w=self.output.rated_w,
             low_price=settings.low_price_per_kwh,
             high_price=settings.high_price_per_kwh,
             room_wh=wh_to(self._top_c),
-            urgent_wh=max(wh_to(self._forced_to_c or settings.floor_c), by_hand_wh, 0),
+            urgent_wh=max(urgent_wh, by_hand_wh),
         )
 
     def reservoir(self, intervals: Sequence[Interval], now: float) -> Reservoir | None:
         """Levels count from 0 °C."""
         need = self.need(intervals[0].start, now)
-        if need is None or need.deadline > intervals[-1].end:
+        if need is None or need.deadline > intervals[-1].end or need.opens > intervals[0].start:
             return None
         capacity_wh, floor_wh = (c * self._wh_per_k for c in (self._top_c, self._settings.floor_c))
         most_reserve_wh = self._settings.target_c * self._wh_per_k - floor_wh
@@ -117,6 +140,8 @@ class Tank(FlexibleLoad):
         for interval in intervals:
             reserve_wh = self._use.peak_wh(interval.end, interval.end + _RESERVE_S)
             least_wh = floor_wh + min(reserve_wh, most_reserve_wh)
+            if is_away := interval.end < self.away_until:
+                least_wh = _FROST_C * self._wh_per_k
             while deadline < interval.end + interval.length_s:
                 ready_wh = self._target_c(deadline) * self._wh_per_k
                 if deadline >= interval.end or interval == intervals[0]:
@@ -125,7 +150,7 @@ class Tank(FlexibleLoad):
                     )
                 deadline = self._deadline_after(deadline)
             use = self._use.cautious_wh if slots else self._use.expected_wh
-            use_wh = use(interval.start, interval.end)
+            use_wh = 0 if is_away else use(interval.start, interval.end)
             slots.append(Slot(interval.length_s, use_wh, least_wh))
         return Reservoir(
             level_wh=capacity_wh - need.room_wh - self._use.expected_wh(now, intervals[0].start),
@@ -141,7 +166,7 @@ class Tank(FlexibleLoad):
             return
         opens, deadline = need.deadline, self._deadline_after(need.deadline)
         # It will take more than it needs when energy is cheap.
-        yield Window(now, opens, max(need.wh, need.room_wh), need.power_w)
+        yield Window(max(need.opens, now), opens, max(need.wh, need.room_wh), need.power_w)
         while opens < until:
             yield Window(opens, deadline, self._use.expected_wh(opens, deadline), need.power_w)
             opens, deadline = deadline, self._deadline_after(deadline)
@@ -153,13 +178,27 @@ class Tank(FlexibleLoad):
             return Limits(0, 0)
         room_w = mean_power_w((self._top_c - temperature_c) * self._wh_per_k, self._period_s)
         most_w = min(max(room_w, 0), self.output.rated_w)
-        forced = self._forced_to_c is not None or self.output.by_hand_s > 0
-        return Limits(most_w if forced else 0, most_w)
+        return Limits(most_w if self.forced_by else 0, most_w)
+
+    def _follow_boost(self) -> None:
+        temperature_c = self.temperature_c
+        if self.is_boosted and temperature_c is not None:
+            wished_c = max(self._settings.target_c, temperature_c + _BOOST_K)
+            self._boost_to_c = min(self._boost_to_c or wished_c, self._top_c - MARGIN_K / 2)
+            self.is_boosted = temperature_c < self._boost_to_c
+        if not self.is_boosted:
+            self._boost_to_c = None
+
+    def _floor_c(self, moment: float) -> float:
+        return _FROST_C if moment < self.away_until else self._settings.floor_c
 
     def _learn_use(self, now: float, elapsed_s: float) -> None:
         """What went in and did not warm the water has been used."""
         temperature_c, power_w = self.temperature_c, self.output.power_w
-        if temperature_c is not None and self._earlier_c is not None and power_w is not None:
+        if now < self.away_until or temperature_c is None or power_w is None:
+            self._earlier_c = None
+            return
+        if self._earlier_c is not None:
             warmed_wh = (temperature_c - self._earlier_c) * self._wh_per_k
             self._use.note(energy_wh(power_w, elapsed_s) - warmed_wh, elapsed_s, now)
         self._earlier_c = temperature_c

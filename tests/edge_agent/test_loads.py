@@ -240,3 +240,24 @@ async def test_a_watching_gateway_writes_nothing_and_offers_no_flexibility():
         await bench.run(60, buying(car=3000, tank=1000))
         assert bench.household.demands(FIRST_HOUR.shifted(1), bench.clock.now()) == []
     assert [each.writes for each in bench.devices.values()] == [[], [], []]
+
+
+async def test_heat_now_and_charge_now_outrank_contracts_and_end_by_themselves():
+    async with garage(room_wh=7000, period_s=20) as bench:
+        await bench.run(20, buying(car=0, tank=0))
+        for load in bench.household.loads:
+            load.is_boosted = True
+        await bench.run(3 * HOUR, buying(car=0, tank=0))
+        assert bench.house.totals().car_wh == pytest.approx(7000)
+        assert bench.house.totals().heater_wh == pytest.approx(5 * 232.6, abs=60)
+        assert not any(load.is_boosted for load in bench.household.loads)
+
+
+async def test_a_tank_rests_while_the_household_is_away_and_is_hot_on_its_return():
+    tank = {"disinfect_every_days": 0}
+    async with home(start_c=41, tank=tank, gateway={"period_s": 300}) as bench:
+        bench.household.loads[0].away_until = MIDNIGHT + 60 * HOUR
+        await bench.run(36 * HOUR)
+        assert bench.house.totals().heater_wh == 0
+        await bench.run(24 * HOUR)
+        assert bench.house.tank_c == pytest.approx(55, abs=0.5)
