@@ -1,111 +1,142 @@
 """The gRPC service that gateways connect to."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from typing import Any
 
 import grpc
 import structlog
+from google.protobuf.message import DecodeError
 
 from coordinator.connection import Connection
 from coordinator.gateways import Gateways
+from coordinator.identity.enrolment import EnrolmentServer
+from coordinator.identity.guard import EndedError, Guard, explaining
+from coordinator.identity.office import IdentityOffice
+from coordinator.identity.tls import caller, server_credentials
+from coordinator.ledger import Ledger
 from coordinator.settings import CoordinatorSettings
 from gridpact.clock import Clock
 from gridpact.errors import InputError, ProtocolError
-from gridpact.settings.fields import check_name, split_address
+from gridpact.settings.fields import split_address
+from gridpact.v1.identity_pb2_grpc import add_IdentityServiceServicer_to_server
 from gridpact.v1.market_pb2_grpc import MarketServiceServicer, add_MarketServiceServicer_to_server
 from gridpact.wire import codec
 from gridpact.wire.channel import COORDINATOR_OPTIONS
-from gridpact.wire.messages import Answers, Hello, Welcome
+from gridpact.wire.messages import Answers, Awards, Hello, Quotes, Welcome
+
+_GREETING_TIMEOUT_S = 30
+_WRITE_TIMEOUT_S = 60
+# Far more than the longest catch-up.
+_MOST_UNSENT = 2000
+
+_Context = grpc.aio.ServicerContext[codec.Request, codec.Response]
 
 log = structlog.get_logger()
 
 
 class MarketServer(MarketServiceServicer):
     def __init__(
-        self, settings: CoordinatorSettings, gateways: Gateways, ledger_id: str, clock: Clock
+        self, settings: CoordinatorSettings, gateways: Gateways, ledger: Ledger, clock: Clock
     ) -> None:
-        self._clock = clock
+        self.office = IdentityOffice(settings, ledger)
+        self.message_count = 0
         self._settings = settings
         self._gateways = gateways
-        self._ledger_id = ledger_id
+        self._ledger_id = ledger.id
+        self._clock = clock
         self._codec = codec.Codec(settings.market.terms)
+        self._guard = Guard(self.office)
         self._server = grpc.aio.server(options=COORDINATOR_OPTIONS)
-        self.message_count = 0
 
     async def start(self) -> str:
         """Returns the address, with the port that was picked if the settings gave 0."""
         listen = self._settings.listen
+        enrolment = EnrolmentServer(self.office, self._guard, self._settings.addresses)
+        add_IdentityServiceServicer_to_server(enrolment, self._server)
         add_MarketServiceServicer_to_server(self, self._server)
         try:
-            port = self._server.add_insecure_port(listen)
+            port = self._server.add_secure_port(listen, server_credentials(self.office.authority))
         except RuntimeError as error:
             cause = "the port is in use, or the address is not one of this machine's"
             raise InputError(f"cannot listen on {listen}: {cause}") from error
         await self._server.start()
+        self._sweeping = asyncio.create_task(self._guard.run())
         return f"{split_address(listen)[0]}:{port}"
 
     async def stop(self) -> None:
+        self._sweeping.cancel()
         for connection in self._gateways.connected().values():
             connection.close()
         await self._server.stop(grace=1)
 
-    async def Trade(  # noqa: N802
-        self,
-        request_iterator: AsyncIterator[codec.Request],
-        context: grpc.aio.ServicerContext[codec.Request, codec.Response],
-    ) -> AsyncIterator[codec.Response]:
+    async def Trade(self, request_iterator: Any, context: _Context) -> None:  # type: ignore[override]  # noqa: N802
+        holder = caller(context)
+        async with explaining(context, holder.home):
+            # Watched before it is admitted, so that no revocation can fall between the two.
+            with self._guard.watching(holder) as withdrawn:
+                await self._guard.admit(holder)
+                await self._trade(await self._hear_hello(context, holder.home), context, withdrawn)
+
+    async def _hear_hello(self, context: _Context, home: str) -> Hello:
         try:
-            hello = self._check(codec.decode_hello(await anext(request_iterator, codec.Request())))
-        except ProtocolError as error:
-            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
+            async with asyncio.timeout(_GREETING_TIMEOUT_S):
+                hello = codec.decode_hello(await _next_request(context) or codec.Request())
+            self.office.check_home(home)
+        except TimeoutError:
+            raise ProtocolError("no Hello in time") from None
+        except ValueError as error:
+            raise ProtocolError(str(error)) from error
+        if hello.home != home:
+            cause = f'the certificate is that of "{home}", and speaks for no other home'
+            raise EndedError(grpc.StatusCode.PERMISSION_DENIED, cause)
+        return hello
+
+    async def _trade(
+        self, hello: Hello, context: _Context, withdrawn: asyncio.Future[None]
+    ) -> None:
         connection, latest_sequence = await self._gateways.admit(hello)
-        reader = asyncio.create_task(self._read(request_iterator, connection))
         log.info("home connected", home=hello.home)
+        self.message_count += 2
+        reader = asyncio.create_task(self._read(context, connection))
+        writer = asyncio.create_task(self._write(context, connection, latest_sequence))
         try:
-            self.message_count += 2
-            yield codec.encode_welcome(self._welcome(latest_sequence))
-            while message := await connection.outbox.get():
-                self.message_count += 1
-                yield self._codec.encode_response(message)
+            ways_out = (withdrawn, reader, writer)
+            ended, _ = await asyncio.wait(ways_out, return_when=asyncio.FIRST_COMPLETED)
+            if faults := [fault for way in ways_out if way in ended and (fault := way.exception())]:
+                raise faults[0]
             if connection.replaced:
                 cause = f'another gateway has connected as "{hello.home}"'
-                await context.abort(grpc.StatusCode.ALREADY_EXISTS, cause)
-            if reader.done() and (fault := reader.result()):
-                await context.abort(grpc.StatusCode.INVALID_ARGUMENT, fault)
+                raise EndedError(grpc.StatusCode.ALREADY_EXISTS, cause)
         finally:
             reader.cancel()
+            writer.cancel()
             self._gateways.dismiss(connection)
             log.info("home disconnected", home=hello.home)
 
-    async def _read(
-        self, requests: AsyncIterator[codec.Request], connection: Connection
-    ) -> str | None:
-        """Returns how the gateway broke the protocol, if it did."""
-        try:
-            async for request in requests:
-                self.message_count += 1
-                match self._codec.decode_request(request):
-                    case Answers() as answers:
-                        connection.hear(answers)
-                    case None:
-                        pass
-                    case message:
-                        await self._gateways.receive(connection, message)
-        except ProtocolError as error:
-            log.warning("home broke the protocol", home=connection.home, cause=str(error))
-            return str(error)
-        finally:
-            connection.close()
-        return None
+    async def _read(self, context: _Context, connection: Connection) -> None:
+        allowance = self._guard.allowances[connection.home]
+        while (request := await _next_request(context)) is not None:
+            self.message_count += 1
+            allowance.spend_on_message(request.ByteSize())
+            match self._codec.decode_request(request):
+                case Answers() as answers:
+                    connection.hear(answers)
+                case None:
+                    pass
+                case message:
+                    await self._gateways.receive(connection, message)
 
-    def _check(self, hello: Hello) -> Hello:
-        try:
-            check_name(hello.home)
-        except ValueError as error:
-            raise ProtocolError(str(error)) from error
-        if hello.home in self._settings.hosted_names:
-            raise ProtocolError(f'the name "{hello.home}" belongs to the supplier or a generator')
-        return hello
+    async def _write(self, context: _Context, connection: Connection, latest_sequence: int) -> None:
+        allowance = self._guard.allowances[connection.home]
+        await _send(context, codec.encode_welcome(self._welcome(latest_sequence)))
+        while message := await connection.outbox.get():
+            if connection.outbox.qsize() > _MOST_UNSENT:
+                raise _not_reading()
+            self.message_count += 1
+            response = self._codec.encode_response(message)
+            if isinstance(message, Quotes | Awards):
+                allowance.expect_reply_to(response.ByteSize())
+            await _send(context, response)
 
     def _welcome(self, latest_sequence: int) -> Welcome:
         market, supplier = self._settings.market, self._settings.supplier
@@ -119,3 +150,26 @@ class MarketServer(MarketServiceServicer):
             latest_sequence=latest_sequence,
             now=self._clock.now(),
         )
+
+
+async def _next_request(context: _Context) -> codec.Request | None:
+    try:
+        request = await context.read()
+    except DecodeError as error:
+        raise ProtocolError("a message is not valid protobuf") from error
+    return request if isinstance(request, codec.Request) else None
+
+
+async def _send(context: _Context, response: codec.Response) -> None:
+    try:
+        async with asyncio.timeout(_WRITE_TIMEOUT_S):
+            await context.write(response)
+    except TimeoutError:
+        raise _not_reading() from None
+    except grpc.aio.BaseError:
+        raise EndedError(grpc.StatusCode.CANCELLED, "the gateway has gone") from None
+
+
+def _not_reading() -> EndedError:
+    """What is sent to such a gateway would pile up for ever."""
+    return EndedError(grpc.StatusCode.RESOURCE_EXHAUSTED, "the gateway does not read its messages")

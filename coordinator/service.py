@@ -42,7 +42,7 @@ async def open_coordinator(
     with closing(Ledger(settings.ledger, settings.market.currency)) as ledger:
         _check_interval_is_unchanged(ledger, settings, clock.now())
         gateways = Gateways(ledger, clock)
-        server = MarketServer(settings, gateways, ledger.id, clock)
+        server = MarketServer(settings, gateways, ledger, clock)
         gate = Gate(settings, ledger, gateways, clock)
         address = await server.start()
         try:

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from coordinator.clearing.ladder import DEFAULT_RUNGS
 from coordinator.clearing.methods import Method
+from coordinator.grid.settings import GRID, GridSettings
 from gridpact.intervals import is_interval_length
 from gridpact.market.terms import Terms
 from gridpact.settings import Address, Name, Section, SettingsPath
@@ -96,18 +97,30 @@ class GeneratorSettings(Section):
 
 class CoordinatorSettings(Section):
     listen: Address = "127.0.0.1:7420"
+    addresses: list[Address] = Field(default_factory=list, max_length=8)
     ledger: SettingsPath = Path("ledger.db")
+    authority: SettingsPath = Path("authority.pem")
     market: MarketSettings = MarketSettings()
     supplier: SupplierSettings = SupplierSettings()
-    generators: list[GeneratorSettings] = Field(min_length=1)
+    generators: list[GeneratorSettings] = Field(default_factory=list)
+    grid: GridSettings | None = None
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        if not (self.grid or self.generators):
+            raise ValueError("needs a [grid] table, or at least one of [[generators]]")
         check_distinct(self.hosted_names)
         if nano_per_wh(self.supplier.fee_per_kwh) % self.market.terms.tick_nano_per_wh:
             raise ValueError("supplier.fee_per_kwh must be a multiple of market.tick_per_kwh")
         return self
 
     @property
+    def authority_path(self) -> Path:
+        """Beside the ledger, unless the settings say where."""
+        is_given = "authority" in self.model_fields_set
+        return self.authority if is_given else self.ledger.with_name(self.authority.name)
+
+    @property
     def hosted_names(self) -> list[str]:
-        return [self.supplier.name, *(generator.name for generator in self.generators)]
+        names = [self.supplier.name, *(generator.name for generator in self.generators)]
+        return [*names, GRID] if self.grid else names

@@ -1,6 +1,7 @@
 """The commands of `gridpact-agent`."""
 
 from edge_agent.commands.check import check
+from edge_agent.commands.enrol import enrol
 from edge_agent.commands.init import init
 from edge_agent.commands.probe import probe
 from edge_agent.commands.profiles import profiles
@@ -9,5 +10,5 @@ from gridpact.programs import new_program
 
 program = new_program("The gateway in a home: it trades for the home and runs its loads.")
 
-for command in (init, profiles, probe, check, run):
+for command in (init, profiles, probe, check, enrol, run):
     program.command()(command)

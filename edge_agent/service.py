@@ -13,6 +13,7 @@ from apscheduler.triggers.cron import CronTrigger
 from edge_agent.conversation import Conversation
 from edge_agent.forecast import MEMORY_DAYS
 from edge_agent.household import Household
+from edge_agent.identity.file import home_of
 from edge_agent.market_clock import MarketClock
 from edge_agent.metering import Usage
 from edge_agent.recorder import Recorder
@@ -46,7 +47,7 @@ class Agent:
         self.household = Household(settings, clock, history, self._memories)
         self.trader = Trader(settings, self.household, store, clock)
         new_conversation = partial(Conversation, settings.home, self.trader, store, clock)
-        self.uplink = Uplink(settings.coordinator, new_conversation, store)
+        self.uplink = Uplink(settings, new_conversation, store)
         self._recorder = Recorder(self.household.peaks_w, clock, checkpoint)
 
     async def cycle(self) -> None:
@@ -87,9 +88,9 @@ async def open_agent(settings: GatewaySettings, clock: Clock) -> AsyncIterator[A
     """A gateway that has run one cycle and is trading. The caller runs the later cycles."""
     async with AsyncExitStack() as stack:
         stack.enter_context(sole_use(settings.store))
-        store = Store(settings.store, settings.home)
+        store = Store(settings.store, home_of(settings))
         stack.callback(store.close)
-        agent = Agent(settings, store, clock)
+        agent = Agent(settings.model_copy(update={"home": store.home}), store, clock)
         stack.push_async_callback(agent.stop)
         await agent.cycle()
         uplink = asyncio.create_task(agent.uplink.run())
@@ -99,6 +100,11 @@ async def open_agent(settings: GatewaySettings, clock: Clock) -> AsyncIterator[A
 
 async def run_agent(settings: GatewaySettings) -> None:
     """Runs until cancelled."""
+    while True:
+        await _run_under_one_name(settings)
+
+
+async def _run_under_one_name(settings: GatewaySettings) -> None:
     clock = SystemClock()
     async with open_agent(settings, clock) as agent:
         scheduler = AsyncIOScheduler(timezone=UTC)
@@ -107,7 +113,7 @@ async def run_agent(settings: GatewaySettings) -> None:
         scheduler.start()
         log.info("running", period_s=settings.period_s)
         try:
-            while True:
+            while not agent.uplink.has_new_name:
                 started = clock.monotonic()
                 await agent.cycle()
                 await clock.sleep(max(started + settings.period_s - clock.monotonic(), 0))

@@ -4,13 +4,15 @@ from pathlib import Path
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from edge_agent.devices.settings import InverterSettings, MeterSettings
 from edge_agent.loads.outputs import MAINS_V
 from edge_agent.loads.settings import ApplianceSettings, BatterySettings, CarSettings, TankSettings
 from gridpact.settings import Address, Name, Section, SettingsPath, Zone
 from gridpact.settings.fields import check_distinct
+
+DEFAULT_IDENTITY = Path("identity.json")
 
 
 class Location(Section):
@@ -36,8 +38,9 @@ class RiskSettings(Section):
 
 
 class GatewaySettings(Section):
-    home: Name
-    coordinator: Address
+    home: Name = ""
+    coordinator: list[Address] = Field(default_factory=list)
+    identity: SettingsPath = DEFAULT_IDENTITY
     timezone: Zone = ZoneInfo("UTC")
     store: SettingsPath = Path("gateway.db")
     profiles_folder: str | None = None
@@ -52,6 +55,11 @@ class GatewaySettings(Section):
     appliances: list[ApplianceSettings] = Field(default_factory=list)
     batteries: list[BatterySettings] = Field(default_factory=list)
     risk: RiskSettings = RiskSettings()
+
+    @field_validator("coordinator", mode="before")
+    @classmethod
+    def _one_or_several(cls, addresses: object) -> object:
+        return [addresses] if isinstance(addresses, str) else addresses
 
     @model_validator(mode="before")
     @classmethod

@@ -13,6 +13,7 @@ from edge_agent.service import Agent, open_agent
 from edge_agent.settings import GatewaySettings
 from simulators.clock import VirtualClock
 from simulators.devices import ServedHouse, serve_house
+from simulators.identities import write_identity
 from simulators.physics import House, HouseSpec
 
 # Virtual time stands still while we wait, so a busy machine must not look like a dead device.
@@ -67,7 +68,7 @@ async def open_community(
     period_s: int,
     folder: Path,
 ) -> AsyncIterator[Community]:
-    """Every gateway is connected on entry. Their stores go in `folder`."""
+    """Every gateway is connected on entry. Their stores and identities go in `folder`."""
     clock = VirtualClock(start)
     async with AsyncExitStack() as stack:
         coordinator = await stack.enter_async_context(open_coordinator(settings, clock))
@@ -75,7 +76,7 @@ async def open_community(
         for spec in specs:
             house = House(spec.house, clock)
             devices = await stack.enter_async_context(serve_house(house))
-            gateway = _gateway_settings(spec, devices, coordinator.address, period_s, folder)
+            gateway = _gateway_settings(spec, devices, coordinator, period_s, folder)
             agent = await stack.enter_async_context(open_agent(gateway, clock))
             homes.append(Home(spec.name, house, devices, agent))
         async with asyncio.timeout(_PATIENCE_S):
@@ -87,16 +88,17 @@ async def open_community(
 
 
 def _gateway_settings(
-    spec: HomeSpec, devices: ServedHouse, coordinator: str, period_s: int, folder: Path
+    spec: HomeSpec, devices: ServedHouse, coordinator: Coordinator, period_s: int, folder: Path
 ) -> GatewaySettings:
     def device(url: str, profile: str) -> dict[str, Any]:
         return {"url": url, "profile": profile, "timeout_s": _PATIENCE_S}
 
     inverter, heater = devices.inverter_url, devices.heater_url
+    identity = folder / f"{spec.name}.identity.json"
+    credentials = coordinator.server.office.authority.issue(spec.name)
     return GatewaySettings.model_validate(
         {
-            "home": spec.name,
-            "coordinator": coordinator,
+            "identity": write_identity(identity, credentials, coordinator.address),
             "store": folder / f"{spec.name}.db",
             "period_s": period_s,
             "meter": device(devices.meter_url, "eastron-sdm630"),

@@ -28,7 +28,8 @@ class Store:
         self.generation = 0
         """Goes up when another file takes over, whose cursors are its own."""
         self._path = path
-        self._home = home
+        self.home = home
+        """Given as empty, it becomes the name that the store already has, if any."""
         self._is_stand_in = False
         if read_only:
             self._use(file.open_to_read(path))
@@ -78,8 +79,8 @@ class Store:
             if damaged:
                 file.set_aside(self._path)
             self._use(file.open_file(self._path))
-            if self.recall(_OWNER) is None:
-                self.remember(_OWNER, self._home)
+            if self.home and self.recall(_OWNER) is None:
+                self.remember(_OWNER, self.home)
         except (file.DiskError, sqlite3.Error) as error:
             if file.is_damage(error) and not damaged:
                 self._database.close()
@@ -94,9 +95,11 @@ class Store:
 
     def _use(self, database: sqlite3.Connection) -> None:
         self._database = database
-        if (owner := self.recall(_OWNER)) not in (None, self._home):
+        owner = self.recall(_OWNER)
+        self.home = self.home or owner or ""
+        if owner not in (None, self.home):
             database.close()
-            cause = f'belongs to the home "{owner}"; give "{self._home}" its own store'
+            cause = f'belongs to the home "{owner}"; give "{self.home}" its own store'
             raise InputError.at(self._path, cause)
         self.history = History(database)
         self.trades = Trades(database)

@@ -1,15 +1,18 @@
 """`gridpact-sim hil`"""
 
 import sys
+import tomllib
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from edge_agent.identity.enrolment import enrol
 from gridpact.errors import InputError
 from gridpact.logs import configure_logging
 from gridpact.programs import JsonFlag, print_json, serve_until_stopped
+from gridpact.wire.token import decode_token
 from simulators.hil.checks import Verdict
 from simulators.hil.junit import junit_xml
 from simulators.hil.run import run_scenario
@@ -26,7 +29,7 @@ def hil(
     ] = None,
     gateway_settings: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write the gateway's settings here, and print none."),
+        typer.Option(metavar="FILE", help="Write the gateway's settings here, and enrol it."),
     ] = None,
     host: Annotated[
         str | None,
@@ -49,11 +52,14 @@ def hil(
     configure_logging()
     verdicts: list[Verdict] = []
 
-    def announce(settings: str) -> None:
+    async def announce(settings: str, token: str) -> None:
         if gateway_settings:
             _write_settings(gateway_settings, settings)
+            identity = gateway_settings.parent / tomllib.loads(settings)["identity"]
+            await enrol(decode_token(token), identity)
         else:
-            print(settings, file=sys.stderr, flush=True)
+            joining = f"# Save this as gateway.toml, and run: gridpact-agent enrol {token}"
+            print(settings, joining, sep="\n", file=sys.stderr, flush=True)
 
     async def run() -> None:
         verdicts.extend(await run_scenario(script, announce, wait_s))

@@ -16,12 +16,12 @@ _CYCLES_PER_INTERVAL = 20
 _PERIOD_RANGE_S = (0.1, 5)
 
 
-def gateway_file(scenario: Scenario, bench: Bench, coordinator: str, run_id: str) -> str:
-    """Each run has a new ledger, so the gateway is given a new store."""
+def gateway_file(scenario: Scenario, bench: Bench, run_id: str) -> str:
+    """Each run has a new ledger and authority, so the gateway is given a new store and identity."""
     period_s = scenario.market.interval_s / _CYCLES_PER_INTERVAL
     settings: dict[str, Any] = {
         "home": scenario.home,
-        "coordinator": coordinator,
+        "identity": f"bench-{run_id}.json",
         "timezone": scenario.timezone.key,
         "store": f"bench-{run_id}.db",
         "period_s": min(max(period_s, _PERIOD_RANGE_S[0]), _PERIOD_RANGE_S[1]),

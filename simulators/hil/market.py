@@ -40,6 +40,10 @@ class ScriptedMarket:
         coordinator = self._coordinator
         return bool(coordinator and self._scenario.home in coordinator.gateways.connected())
 
+    async def invite(self, valid_s: float) -> str:
+        office = (await self._open()).server.office
+        return office.invite(self._scenario.home, [self.address], valid_s)
+
     async def play(self, start: int) -> None:
         """Closes every gate up to the scenario's end, and stops and starts for the outages."""
         scenario, market = self._scenario, self._scenario.market

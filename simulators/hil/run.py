@@ -1,7 +1,7 @@
 """Runs one scenario in real time."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
 from secrets import token_hex
@@ -11,6 +11,7 @@ import structlog
 
 from gridpact.clock import Clock, SystemClock
 from gridpact.intervals import Interval
+from gridpact.units import DAY_S
 from simulators.devices import serve_bench
 from simulators.devices.real import follow_real
 from simulators.devices.script import play
@@ -31,9 +32,9 @@ log = structlog.get_logger()
 
 
 async def run_scenario(
-    scenario: Scenario, announce: Callable[[str], None], wait_s: float
+    scenario: Scenario, announce: Callable[[str, str], Awaitable[None]], wait_s: float
 ) -> list[Verdict]:
-    """`announce` is given the gateway's settings. Second 0 starts the first interval traded."""
+    """`announce` gets the gateway's settings and token. Second 0 starts the first interval."""
     clock = SystemClock()
     house = House(scenario.spec(clock.now()), clock)
     async with AsyncExitStack() as stack:
@@ -41,7 +42,7 @@ async def run_scenario(
         bench = await stack.enter_async_context(serve_bench(house, scenario.device_specs()))
         market = await stack.enter_async_context(ScriptedMarket(scenario, folder, clock))
         stack.callback(asyncio.create_task(follow_real(house, scenario.real, clock)).cancel)
-        announce(gateway_file(scenario, bench, market.address, token_hex(4)))
+        await announce(gateway_file(scenario, bench, token_hex(4)), await market.invite(DAY_S))
         log.info("waiting for the gateway", home=scenario.home, coordinator=market.address)
         deadline = clock.monotonic() + wait_s
         while not market.has_the_home:

@@ -10,8 +10,8 @@ from gridpact.market.contracts import Stage, net_purchase_wh
 from gridpact.market.preferences import ForwardProsumer, RealTimeProsumer
 from gridpact.v1.market_pb2_grpc import MarketServiceStub
 from gridpact.wire import codec
-from gridpact.wire.channel import GATEWAY_OPTIONS
-from gridpact.wire.messages import Answers, Awards, Hello, Receipt
+from gridpact.wire.channel import open_channel
+from gridpact.wire.messages import Answers, Awards, Hello, Quotes, Receipt
 
 
 class ScriptedGateway:
@@ -28,10 +28,11 @@ class ScriptedGateway:
         self._disputes = disputes
         self._awarded = asyncio.Condition()
 
-    async def connect(self, address, ledger_id="", cursor=0):
-        self._channel = grpc.aio.insecure_channel(address, options=GATEWAY_OPTIONS)
+    async def connect(self, address, credentials, ledger_id="", cursor=0):
+        self._channel = open_channel(address, credentials)
         self.call = MarketServiceStub(self._channel).Trade()
-        await self.call.write(codec.encode_hello(Hello(self.home, ledger_id, cursor)))
+        with suppress(asyncio.InvalidStateError):  # If it is refused, the read says why.
+            await self.call.write(codec.encode_hello(Hello(self.home, ledger_id, cursor)))
         self.welcome = codec.decode_welcome(await self.call.read())
         self._codec = codec.Codec(self.welcome.terms)
         self.task = asyncio.create_task(self._serve())
@@ -51,6 +52,8 @@ class ScriptedGateway:
                 message = self._codec.decode_response(response)
                 if isinstance(message, Awards):
                     reply = await self._store(message.awards)
+                elif not isinstance(message, Quotes):
+                    continue
                 else:
                     self.quoted.set()
                     honest = Answers(message.round, tuple(map(self._answer, message.quotes)))

@@ -7,6 +7,7 @@ import time
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
+from coordinator.identity.authority import Authority
 from tests.coordinator.scripted import ScriptedGateway
 
 SETTINGS = """
@@ -38,7 +39,8 @@ async def test_gates_close_by_the_calendar_and_a_signal_in_mid_gate_stops_it_cle
     home = ScriptedGateway("home", 0.01, meddle=until_awarded)
     async with running(tmp_path, SETTINGS) as process:
         listening = (await process.stderr.readline()).decode()
-        await home.connect(re.search(r"127\.0\.0\.1:\d+", listening)[0])
+        credentials = Authority(tmp_path / "authority.pem").issue("home")
+        await home.connect(re.search(r"127\.0\.0\.1:\d+", listening)[0], credentials)
         await home.wait_for_awards(2)
         home.quoted.clear()
         await home.quoted.wait()

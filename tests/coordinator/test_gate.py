@@ -53,7 +53,8 @@ class Street:
 
     async def join(self, *args, ledger_id="", cursor=0, **script):
         self.gateways.append(gateway := ScriptedGateway(*args, **script))
-        await gateway.connect(self.coordinator.address, ledger_id, cursor)
+        credentials = self.coordinator.server.office.authority.issue(gateway.home)
+        await gateway.connect(self.coordinator.address, credentials, ledger_id, cursor)
         return gateway
 
     async def close_gate(self, hour=0):

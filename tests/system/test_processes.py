@@ -31,8 +31,7 @@ daily_use_kwh = 0
 """
 
 GATEWAY = """
-home = "{home}"
-coordinator = "{coordinator}"
+identity = "{home}.json"
 store = "{home}.db"
 period_s = 0.5
 meter = {{ url = "{meter}", profile = "eastron-sdm630" }}
@@ -73,10 +72,12 @@ def test_a_heater_is_switched_by_a_contract(tmp_path):
         gateways = {}
         for home, value in (("keen", 0.05), ("choosy", -0.3)):
             meter, heater = (houses[home].wait_for(rf"{d} +(\S+)")[1] for d in ("meter", "heater"))
-            text = GATEWAY.format(
-                home=home, coordinator=address, meter=meter, heater=heater, value=value
-            )
+            text = GATEWAY.format(home=home, meter=meter, heater=heater, value=value)
             gateways[home] = start(home, text, "gridpact-agent", "run", "-c")
+            gateways[home].wait_for("has not enrolled")
+            token = run("gridpact-coordinator", "invite", home, "--address", address, cwd=tmp_path)
+            enrolled = run("gridpact-agent", "enrol", token.stdout, "-c", tmp_path / f"{home}.toml")
+            assert enrolled.returncode == 0, token.stderr + enrolled.stderr
 
         houses["keen"].wait_for(r"heater switched +power_w=[1-9]\d\d\d")
         for gateway in gateways.values():

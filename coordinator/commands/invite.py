@@ -1,0 +1,35 @@
+"""`gridpact-coordinator invite`"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from coordinator.commands.options import DEFAULT_CONFIG, Config
+from coordinator.identity.office import check_reachable, open_office
+from coordinator.settings import CoordinatorSettings
+from gridpact.settings import load_settings
+from gridpact.units import HOUR_S
+
+
+def invite(
+    home: Annotated[str, typer.Argument(help="The home's name in the market.")],
+    config: Config = DEFAULT_CONFIG,
+    hours: Annotated[int, typer.Option(min=1, max=720, help="How long the token works.")] = 72,
+    address: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HOST:PORT", help="In place of the settings' addresses. Repeatable."),
+    ] = None,
+) -> None:
+    """Print a token that lets one gateway join as this home, or replace the one that it has."""
+    settings = load_settings(config, CoordinatorSettings)
+    addresses = list(map(check_reachable, address or settings.addresses or [settings.listen]))
+    with open_office(settings) as office:
+        is_known = home in office.register.homes()
+        print(office.invite(home, addresses, hours * HOUR_S))
+    advice = f"It works once, within {hours} h. On the gateway, run: gridpact-agent enrol TOKEN"
+    print(advice, file=sys.stderr)
+    if is_known:
+        print(
+            f'"{home}" keeps its account. Enrolling shuts out its present gateway.', file=sys.stderr
+        )

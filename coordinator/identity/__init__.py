@@ -1,0 +1,1 @@
+"""Who may connect: the authority, the register of homes, and enrolment."""
