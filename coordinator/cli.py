@@ -1,13 +1,16 @@
 """The commands of `gridpact-coordinator`."""
 
+from coordinator.commands.backup import backup
+from coordinator.commands.feeder import feeder
 from coordinator.commands.init import init
 from coordinator.commands.invite import invite
 from coordinator.commands.prices import prices
 from coordinator.commands.revoke import revoke
 from coordinator.commands.run import run
+from coordinator.commands.statement import statement
 from gridpact.programs import new_program
 
 program = new_program("The supplier's service: it clears the markets and keeps the ledger.")
 
-for command in (init, run, invite, revoke, prices):
+for command in (init, run, invite, revoke, prices, statement, feeder, backup):
     program.command()(command)

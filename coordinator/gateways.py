@@ -2,14 +2,16 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 import structlog
 
 from coordinator.connection import Connection
 from coordinator.ledger import ClosedMarket, Ledger
+from coordinator.settlement.desk import SettlementDesk
 from gridpact.clock import Clock
 from gridpact.market.contracts import Award
-from gridpact.wire.messages import Answers, Awards, FromGateway, Hello, Receipt
+from gridpact.wire.messages import Answers, Awards, FromGateway, Hello, Readings, Receipt
 
 # Keeps a long catch-up well under gRPC's limit on the size of a message.
 _AWARDS_PER_MESSAGE = 500
@@ -18,8 +20,9 @@ log = structlog.get_logger()
 
 
 class Gateways:
-    def __init__(self, ledger: Ledger, clock: Clock) -> None:
+    def __init__(self, ledger: Ledger, clock: Clock, desk: SettlementDesk) -> None:
         self._ledger = ledger
+        self._desk = desk
         self._clock = clock
         self._connections: dict[str, Connection] = {}
         # A commit between a catch-up and its gateway's arrival would leave a hole in the cursor.
@@ -29,8 +32,9 @@ class Gateways:
         return dict(sorted(self._connections.items()))
 
     async def admit(self, hello: Hello) -> tuple[Connection, int]:
-        """A connection with the missed awards queued on it, and the sequence of the newest."""
-        cursor = hello.cursor if hello.ledger_id == self._ledger.id else 0
+        """A connection with what it missed queued on it, and the sequence of its newest award."""
+        is_ours = hello.ledger_id == self._ledger.id
+        cursor, settled_cursor = (hello.cursor, hello.settled_cursor) if is_ours else (0, 0)
         await asyncio.to_thread(self._ledger.note_seen, [hello.home], self._clock.now())
         async with self._in_order:
             missed = await asyncio.to_thread(self._ledger.awards_after, hello.home, cursor)
@@ -41,10 +45,15 @@ class Gateways:
                 earlier.close()
             connection = self._connections[hello.home] = Connection(hello.home)
             _send(connection, missed)
+        with ExitStack() as on_failure:
+            on_failure.callback(self.dismiss, connection)
+            await self._desk.follow(connection, settled_cursor)
+            on_failure.pop_all()
         return connection, latest
 
     def dismiss(self, connection: Connection) -> None:
         connection.close()
+        self._desk.forget(connection)
         if self._connections.get(connection.home) is connection:
             del self._connections[connection.home]
 
@@ -57,11 +66,14 @@ class Gateways:
 
     def settle_soon(self) -> None:
         """Starts settling what is due, and returns at once."""
+        self._desk.settle_soon()
 
     async def receive(self, connection: Connection, message: FromGateway) -> None:
         match message:
             case Answers():
                 connection.hear(message)
+            case Readings():
+                await self._desk.take(connection, message)
             case Receipt():
                 await self._note_receipt(connection, message)
 

@@ -16,6 +16,7 @@ from coordinator.gateways import Gateways
 from coordinator.ledger import Ledger
 from coordinator.server import MarketServer
 from coordinator.settings import CoordinatorSettings
+from coordinator.settlement.desk import SettlementDesk
 from gridpact.clock import Clock, SystemClock
 from gridpact.errors import InputError
 from gridpact.intervals import Interval
@@ -32,6 +33,7 @@ class Coordinator:
     gateways: Gateways
     server: MarketServer
     gate: Gate
+    settlement: SettlementDesk
 
 
 @asynccontextmanager
@@ -41,15 +43,17 @@ async def open_coordinator(
     """A coordinator that accepts gateways. The caller closes its gates."""
     with closing(Ledger(settings.ledger, settings.market.currency)) as ledger:
         _check_interval_is_unchanged(ledger, settings, clock.now())
-        gateways = Gateways(ledger, clock)
+        desk = SettlementDesk(ledger, settings, clock)
+        gateways = Gateways(ledger, clock, desk)
         server = MarketServer(settings, gateways, ledger, clock)
         gate = Gate(settings, ledger, gateways, clock)
         address = await server.start()
         try:
-            yield Coordinator(address, ledger, gateways, server, gate)
+            yield Coordinator(address, ledger, gateways, server, gate, desk)
         finally:
             await gate.abandon()
             await server.stop()
+            await desk.stop()
 
 
 async def run_coordinator(settings: CoordinatorSettings) -> None:

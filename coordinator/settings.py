@@ -4,15 +4,17 @@ import re
 from functools import cached_property
 from pathlib import Path
 from typing import Self
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
 from coordinator.clearing.ladder import DEFAULT_RUNGS
 from coordinator.clearing.methods import Method
 from coordinator.grid.settings import GRID, GridSettings
+from coordinator.settlement.settings import SettlementSettings
 from gridpact.intervals import is_interval_length
 from gridpact.market.terms import Terms
-from gridpact.settings import Address, Name, Section, SettingsPath
+from gridpact.settings import Address, Name, Section, SettingsPath, Zone
 from gridpact.settings.fields import check_distinct
 from gridpact.units import DAY_S, kwh, nano_per_wh
 
@@ -100,8 +102,10 @@ class CoordinatorSettings(Section):
     addresses: list[Address] = Field(default_factory=list, max_length=8)
     ledger: SettingsPath = Path("ledger.db")
     authority: SettingsPath = Path("authority.pem")
+    timezone: Zone = ZoneInfo("UTC")
     market: MarketSettings = MarketSettings()
     supplier: SupplierSettings = SupplierSettings()
+    settlement: SettlementSettings = SettlementSettings()
     generators: list[GeneratorSettings] = Field(default_factory=list)
     grid: GridSettings | None = None
 

@@ -6,9 +6,10 @@ from edge_agent.commands.init import init
 from edge_agent.commands.probe import probe
 from edge_agent.commands.profiles import profiles
 from edge_agent.commands.run import run
+from edge_agent.commands.statement import statement
 from gridpact.programs import new_program
 
 program = new_program("The gateway in a home: it trades for the home and runs its loads.")
 
-for command in (init, profiles, probe, check, enrol, run):
+for command in (init, profiles, probe, check, enrol, run, statement):
     program.command()(command)

@@ -1,0 +1,23 @@
+"""`gridpact-coordinator backup`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coordinator.commands.options import DEFAULT_CONFIG, Config
+from coordinator.ledger.backup import back_up
+from coordinator.ledger.existing import check_exists
+from coordinator.settings import CoordinatorSettings
+from gridpact.settings import load_settings
+
+
+def backup(
+    file: Annotated[Path, typer.Argument(help="The new file to write.")],
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Copy the ledger to a file. The service may be running."""
+    settings = load_settings(config, CoordinatorSettings)
+    check_exists(settings.ledger)
+    back_up(settings.ledger, file)
+    print(f"Copied {settings.ledger} to {file}.")

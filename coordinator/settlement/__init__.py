@@ -1,0 +1,1 @@
+"""Turns contracts and meter readings into what each account owes."""

@@ -1,0 +1,154 @@
+"""The ledger's rows about one interval, within one transaction."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import count
+from typing import Any
+
+import sqlalchemy as sql
+
+from coordinator.ledger.ledger import Row, insert_rows, market_record
+from coordinator.ledger.schema import (
+    awards,
+    contracts,
+    homes,
+    journal,
+    markets,
+    readings,
+    settled_intervals,
+    settlements,
+)
+from coordinator.settlement.reckoning import Amounts, Kind, Traded
+from gridpact.intervals import Interval
+from gridpact.market.contracts import Contract, Stage
+from gridpact.market.settlement import Rates, Reading, Settlement
+
+# Built once: making a statement costs more than running it on a small street.
+_START, _LENGTH = sql.bindparam("begins", type_=sql.BigInteger), sql.bindparam("lasts", 0)
+_ITS_MARKETS = sql.and_(
+    sql.or_(*(markets.c.stage == stage for stage in Stage)),
+    markets.c.start == _START,
+    markets.c.length_s == _LENGTH,
+)
+_MARKETS = markets.select().where(_ITS_MARKETS)
+_CONTRACTS = contracts.select().where(contracts.c.market_id == sql.bindparam("market"))
+_AWARDED = sql.select(awards.c.home, markets.c.stage).join(markets).where(_ITS_MARKETS)
+_READINGS = readings.select().where(readings.c.start == _START, readings.c.length_s == _LENGTH)
+_SETTLED = settled_intervals.select().where(settled_intervals.c.start == _START)
+_RESETTLE = settled_intervals.update().where(settled_intervals.c.start == _START)
+_SETTLEMENTS = (
+    settlements.select().where(settlements.c.start == _START).order_by(settlements.c.sequence)
+)
+_POSTED = sql.select(journal.c.kind, journal.c.account, journal.c.amount_nano).where(
+    journal.c.start == _START
+)
+_PREVIOUS_START = (
+    sql.select(sql.func.max(settled_intervals.c.start))
+    .where(settled_intervals.c.start < _START)
+    .scalar_subquery()
+)
+_CARRIED = (
+    sql.select(settlements.c.home)
+    .join(homes, homes.c.name == settlements.c.home)
+    .where(settlements.c.start == _PREVIOUS_START, homes.c.last_seen >= sql.bindparam("since"))
+)
+_PAST = sql.select(readings.c.home, readings.c.import_wh - readings.c.export_wh).where(
+    readings.c.start.in_(sql.bindparam("starts", expanding=True)), readings.c.length_s == _LENGTH
+)
+_LAST_ENTRY = sql.select(sql.func.max(journal.c.entry))
+LAST_SEQUENCE = sql.select(sql.func.max(settlements.c.sequence))
+
+
+def settlement_of(row: Row) -> Settlement:
+    sequence, _, start, length_s, into, out, estimated, over, under, rebate, _ = row
+    reading = Reading(Interval(start, length_s), into, out, estimated)
+    return Settlement(sequence, reading, Rates(over, under), rebate)
+
+
+class IntervalBooks:
+    def __init__(self, connection: sql.Connection, interval: Interval) -> None:
+        self.interval = interval
+        self._connection = connection
+        self._key = {"begins": interval.start, "lasts": interval.length_s}
+        self.settled = next(iter(self._read(_SETTLED)), None)
+
+    def traded(self) -> Traded:
+        rows = {Stage(row.stage): row for row in self._read(_MARKETS)}
+        return Traded(
+            {stage: market_record(row) for stage, row in rows.items()},
+            {
+                stage: [Contract(c[0], *c[2:]) for c in self._read(_CONTRACTS, market=row.id)]
+                for stage, row in rows.items()
+            },
+        )
+
+    def awarded(self) -> dict[Stage, set[str]]:
+        by_stage: dict[Stage, set[str]] = {stage: set() for stage in Stage}
+        for home, stage in self._read(_AWARDED):
+            by_stage[stage].add(home)
+        return by_stage
+
+    def readings(self) -> dict[str, Reading]:
+        return {
+            home: Reading(self.interval, *metered) for _, _, home, *metered in self._read(_READINGS)
+        }
+
+    def past_net_wh(self, starts: Sequence[int]) -> dict[str, list[int]]:
+        past: defaultdict[str, list[int]] = defaultdict(list)
+        for home, net_wh in self._read(_PAST, starts=starts):
+            past[home].append(net_wh)
+        return dict(past)
+
+    def carried_homes(self, *, seen_since: int) -> set[str]:
+        """Those of the interval before, less any that have long been silent."""
+        return {home for (home,) in self._read(_CARRIED, since=seen_since)}
+
+    def settlements(self) -> tuple[dict[str, Settlement], set[str]]:
+        """Each home's latest, and the homes that share the rebate."""
+        rows = self._read(_SETTLEMENTS)
+        sharing = {row.home for row in rows if row.shares_rebate}
+        return {row.home: settlement_of(row) for row in rows}, sharing
+
+    def posted(self) -> Amounts:
+        amounts: Amounts = defaultdict(Counter)
+        for kind, account, amount_nano in self._read(_POSTED):
+            amounts[Kind(kind)][account] += amount_nano
+        return amounts
+
+    def post(self, amounts: Amounts, now: float) -> None:
+        """One entry of each kind that moves any money."""
+        rows: list[tuple[object, ...]] = []
+        entries = count((self._connection.scalar(_LAST_ENTRY) or 0) + 1)
+        for kind in Kind:
+            if legs := sorted(leg for leg in amounts[kind].items() if leg[1]):
+                if sum(amounts[kind].values()):
+                    raise ValueError(f"the {kind} entry of {self.interval} does not balance")
+                entry, about = next(entries), (kind.value, self.interval.start, int(now))
+                rows += [(entry, account, *about, amount) for account, amount in legs]
+        insert_rows(self._connection, journal, rows)
+
+    def issue(self, issued: Mapping[str, tuple[Reading, Rates, int, bool]]) -> None:
+        """Each home's reading, rates and rebate, and whether it shares the rebate."""
+        sequences = count((self._connection.scalar(LAST_SEQUENCE) or 0) + 1)
+        when = (self.interval.start, self.interval.length_s)
+        rows = []
+        for home, (reading, rates, *rebate) in sorted(issued.items()):
+            metered = (reading.import_wh, reading.export_wh, reading.estimated)
+            prices = (rates.over_nano_per_wh, rates.under_nano_per_wh)
+            rows.append((next(sequences), home, *when, *metered, *prices, *rebate))
+        insert_rows(self._connection, settlements, rows)
+
+    def close(self, tariff: str, metered: Sequence[Reading]) -> None:
+        totals = {
+            "import_wh": sum(reading.import_wh for reading in metered),
+            "export_wh": sum(reading.export_wh for reading in metered),
+            "is_stale": False,
+        }
+        if self.settled:
+            self._connection.execute(_RESETTLE, {"begins": self.interval.start, **totals})
+        else:
+            when = {"start": self.interval.start, "length_s": self.interval.length_s}
+            self._connection.execute(settled_intervals.insert(), when | totals | {"tariff": tariff})
+
+    def _read(self, query: sql.Executable, **values: Any) -> Sequence[Row]:
+        return self._connection.execute(query, self._key | values).all()

@@ -1,0 +1,109 @@
+"""Runs settlement beside the gates, and gets each gateway its settlements in order."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import structlog
+
+from coordinator.connection import Connection
+from coordinator.ledger import Ledger
+from coordinator.ledger.schema import settlements
+from coordinator.settings import CoordinatorSettings
+from coordinator.settlement.books import LAST_SEQUENCE, settlement_of
+from coordinator.settlement.intake import Intake
+from coordinator.settlement.settler import Settler
+from gridpact.clock import Clock
+from gridpact.market.settlement import Settlement
+from gridpact.wire.messages import Readings, ReadingsStored, Settlements
+
+_PER_MESSAGE = 500
+_PER_READ = 20_000
+_IN_ORDER = settlements.select().order_by(settlements.c.sequence)
+
+log = structlog.get_logger()
+
+
+class SettlementDesk:
+    def __init__(self, ledger: Ledger, settings: CoordinatorSettings, clock: Clock) -> None:
+        self._ledger = ledger
+        self._clock = clock
+        self._settler = Settler(ledger, settings)
+        self._intake = Intake(ledger, settings.market)
+        self._following: dict[str, Connection] = {}
+        self._sent_sequence: int = ledger.read(LAST_SEQUENCE)[0][0] or 0
+        # A delivery in the middle of a catch-up would leave a hole in the gateway's cursor.
+        self._in_order = asyncio.Lock()
+        self._due_by: float | None = None
+        self._is_stopping = False
+        self._settling: asyncio.Task[None] | None = None
+
+    async def follow(self, connection: Connection, cursor: int) -> None:
+        """Sends the home's settlements after a cursor, and from then on each new one."""
+        own = (settlements.c.home == connection.home) & (settlements.c.sequence > cursor)
+        async with self._in_order:
+            rows = await asyncio.to_thread(self._ledger.read, _IN_ORDER.where(own))
+            _send(connection, [settlement_of(row) for row in rows])
+            if not connection.replaced:
+                self._following[connection.home] = connection
+
+    def forget(self, connection: Connection) -> None:
+        if self._following.get(connection.home) is connection:
+            del self._following[connection.home]
+
+    async def take(self, connection: Connection, upload: Readings) -> None:
+        await self._intake.take(connection.home, upload.readings, self._clock.now())
+        connection.send(ReadingsStored(upload.batch))
+
+    def settle_soon(self) -> None:
+        """Starts settling the intervals that have ended by now, and returns at once."""
+        self._due_by = self._clock.now()
+        if not self._settling or self._settling.done():
+            self._settling = asyncio.create_task(self._settle())
+
+    async def idle(self) -> None:
+        """Waits until what was started is in the ledger and queued for the gateways."""
+        if self._settling:
+            await asyncio.wait([self._settling])
+
+    async def stop(self) -> None:
+        """Ends after the interval in hand. The rest are settled after the next start."""
+        self._is_stopping = True
+        await self.idle()
+        await self._intake.finish()
+
+    async def _settle(self) -> None:
+        while (now := self._due_by) is not None:
+            self._due_by = None
+            try:
+                while not self._is_stopping and await asyncio.to_thread(
+                    self._settler.settle_next, now
+                ):
+                    pass
+                await self._deliver()
+            except Exception:
+                log.exception("settlement failed; it is tried again after the next gate")
+
+    async def _deliver(self) -> None:
+        """From the ledger, since a command in another process may have written some."""
+        is_more = True
+        while is_more:
+            async with self._in_order:
+                by_home = await asyncio.to_thread(self._unsent)
+                for home, own in by_home.items():
+                    self._sent_sequence = max(self._sent_sequence, own[-1].sequence)
+                    if connection := self._following.get(home):
+                        _send(connection, own)
+            is_more = sum(map(len, by_home.values())) == _PER_READ
+
+    def _unsent(self) -> Mapping[str, list[Settlement]]:
+        query = _IN_ORDER.where(settlements.c.sequence > self._sent_sequence).limit(_PER_READ)
+        by_home: defaultdict[str, list[Settlement]] = defaultdict(list)
+        for row in self._ledger.read(query):
+            by_home[row.home].append(settlement_of(row))
+        return by_home
+
+
+def _send(connection: Connection, own: Sequence[Settlement]) -> None:
+    for first in range(0, len(own), _PER_MESSAGE):
+        connection.send(Settlements(tuple(own[first : first + _PER_MESSAGE])))

@@ -1,0 +1,117 @@
+"""Checks the readings that gateways send, and stores them."""
+
+import asyncio
+from collections.abc import Iterable, Sequence
+
+import sqlalchemy as sql
+import structlog
+
+from coordinator.ledger import Ledger
+from coordinator.ledger.ledger import mark_stale
+from coordinator.ledger.schema import markets, settled_intervals
+from coordinator.settings import MarketSettings
+from gridpact.intervals import Interval
+from gridpact.market.contracts import Stage
+from gridpact.market.settlement import Reading
+from gridpact.units import DAY_S, WH_PER_KWH
+
+_CLOCK_SLACK_S = 60
+_OLDEST_S = 400 * DAY_S
+# Some meters count in steps this coarse, which matters in a short interval.
+_COUNTER_STEP_WH = 100
+
+_UPSERT = sql.text(
+    "INSERT INTO readings (start, length_s, home, import_wh, export_wh, estimated)"
+    " VALUES (:start, :length_s, :home, :import_wh, :export_wh, :estimated)"
+    " ON CONFLICT (start, length_s, home) DO UPDATE SET import_wh = excluded.import_wh,"
+    " export_wh = excluded.export_wh, estimated = excluded.estimated"
+)
+
+log = structlog.get_logger()
+
+Upload = tuple[str, Sequence[Reading]]
+
+
+class Intake:
+    def __init__(self, ledger: Ledger, market: MarketSettings) -> None:
+        self._ledger = ledger
+        self._market = market
+        self._waiting: list[Upload] = []
+        self._next_write: asyncio.Task[None] | None = None
+        self._writing = asyncio.Lock()
+
+    async def take(self, home: str, readings: Sequence[Reading], now: float) -> None:
+        """Returns once they are durable. Uploads that arrive together share one commit."""
+        self._waiting.append((home, readings))
+        self._next_write = self._next_write or asyncio.create_task(self._write_waiting(now))
+        # One gateway's leaving must not cancel the others' write.
+        await asyncio.shield(self._next_write)
+
+    async def finish(self) -> None:
+        async with self._writing:
+            pass
+
+    def store(self, uploads: Iterable[Upload], now: float) -> None:
+        """Blocks. A refused reading is logged and dropped, and the rest of its batch is kept."""
+        accepted: dict[tuple[Interval, str], Reading] = {}
+        for home, readings in uploads:
+            older = self._older_intervals(readings)
+            refused = []
+            for reading in readings:
+                if cause := self._objection(reading, now, older):
+                    refused.append((reading.interval.start, cause))
+                else:
+                    accepted[reading.interval, home] = reading
+            if refused:
+                start, cause = refused[0]
+                log.warning(
+                    "readings refused", home=home, count=len(refused), start=start, cause=cause
+                )
+        if accepted:
+            with self._ledger.writing() as connection:
+                connection.execute(_UPSERT, [_row(h, each) for (_, h), each in accepted.items()])
+                mark_stale(connection, {interval for interval, _ in accepted})
+
+    async def _write_waiting(self, now: float) -> None:
+        async with self._writing:
+            uploads, self._waiting, self._next_write = self._waiting, [], None
+            await asyncio.to_thread(self.store, uploads, now)
+
+    def _objection(self, reading: Reading, now: float, older: set[Interval]) -> str | None:
+        interval, market = reading.interval, self._market
+        if interval.end > now + _CLOCK_SLACK_S:
+            return "its interval has not ended"
+        if interval.start < now - _OLDEST_S:
+            return f"it is more than {_OLDEST_S // DAY_S} days old"
+        if interval not in older and interval != Interval.containing(
+            interval.start, market.interval_s
+        ):
+            return "its interval is not one of this market's"
+        most_wh = 2 * market.home_limit_kw * WH_PER_KWH * interval.hours + _COUNTER_STEP_WH
+        if max(reading.import_wh, reading.export_wh) > most_wh:
+            return "it is more than twice what market.home_limit_kw allows"
+        return None
+
+    def _older_intervals(self, readings: Sequence[Reading]) -> set[Interval]:
+        """Those from before a change of the intervals' length, whose readings still count."""
+        length_s = self._market.interval_s
+        starts = [each.interval.start for each in readings if each.interval.length_s != length_s]
+        if not starts:
+            return set()
+        settled = sql.select(settled_intervals.c.start, settled_intervals.c.length_s)
+        traded = sql.select(markets.c.start, markets.c.length_s)
+        query = settled.where(settled_intervals.c.start.in_(starts)).union(
+            traded.where(markets.c.stage.in_(list(Stage)), markets.c.start.in_(starts))
+        )
+        return {Interval(*row) for row in self._ledger.read(query)}
+
+
+def _row(home: str, reading: Reading) -> dict[str, object]:
+    return {
+        "start": reading.interval.start,
+        "length_s": reading.interval.length_s,
+        "home": home,
+        "import_wh": reading.import_wh,
+        "export_wh": reading.export_wh,
+        "estimated": reading.estimated,
+    }
