@@ -18,6 +18,7 @@ LIMIT_MIB = 32
 MOST_COLUMNS = 2_048
 _HEADER_WITHIN_ROWS = 50
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|average|mean):?")
+_CURRENCY = re.compile(r"[(\[]?([€£$]|EUR|GBP|USD)[)\]]?")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _ODD_SPACE = re.compile("[\xa0\u2009\u202f]")
 # No text file holds this. Read after the last line, it joins a cell only if a quote is still open.
@@ -79,7 +80,8 @@ def parse_table(path: Path, text: str) -> Table:
 def _lists_units(row: Row) -> bool:
     if set(row.cells) <= {"", "-"}:
         return True
-    return any(map(unit_of, row.cells)) and not any(map(_is_value, row.cells))
+    has_unit = any(unit_of(cell) or _CURRENCY.fullmatch(cell) for cell in row.cells)
+    return has_unit and not any(map(_is_value, row.cells))
 
 
 def _with_units(path: Path, names: list[str], units: Row) -> list[str]:

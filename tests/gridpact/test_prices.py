@@ -20,7 +20,8 @@ PLAIN = """start,price_eur_per_mwh
 2024-10-27T01:00Z,7
 2024-10-27T02:00Z,1234.5
 """
-ENTSOE = """"MTU (CET/CEST)","Area","Sequence","Day-ahead Price (EUR/MWh)","Intraday Price (EUR/MWh)"
+ENTSOE = """\
+"MTU (CET/CEST)","Area","Sequence","Day-ahead Price (EUR/MWh)","Intraday Price (EUR/MWh)"
 "27/10/2024 01:00:00 - 27/10/2024 02:00:00","BZN|DE-LU","Sequence 1","41.50","9"
 "27/10/2024 01:00:00 - 27/10/2024 02:00:00","BZN|DE-LU","Sequence 2","55.00",""
 "27/10/2024 02:00:00 (CEST) - 27/10/2024 02:00:00 (CET)","BZN|DE-LU","Sequence 1","-2.50",""
@@ -72,13 +73,14 @@ def read(folder, text, encoding="utf-8", **hints):
         (PLAIN, {"timezone": HELSINKI, "unit": "kwh"}),
         (PLAIN.replace("_eur_per_mwh", ""), {"unit": "mwh"}),
         (PLAIN.replace("Z,", "Z,€"), {}),
+        (PLAIN.replace("_eur_per_mwh", "\n,€/MWh").replace("-2.5", "(2.5)"), {}),
         (ENTSOE, {}),
         (OLD_ENTSOE, {"timezone": HELSINKI}),
         (SPREADSHEET, {"timezone": HELSINKI}),
         (nordpool(), {}),
         (nordpool(["SE3", "FI"]), {"area": "fi"}),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_every_spelling_gives_the_same_prices(tmp_path, text, hints, encoding):
     assert read(tmp_path, text, encoding, **hints).prices == EXPECTED
@@ -97,7 +99,7 @@ def test_every_spelling_gives_the_same_prices(tmp_path, text, hints, encoding):
         (PLAIN.replace(",7", ",7e30"), "is too large for a price"),
         (nordpool(["SE3", "FI"]), "has prices for FI, SE3; choose one with --area"),
         (nordpool()[:-9], "line 1: is not valid JSON"),
-        (nordpool().replace("41.5", "NaN"), "2024-10-26T23:00:00+00:00 is too large"),
+        (nordpool().replace("41.5", "Infinity"), "2024-10-26T23:00:00+00:00 is too large"),
         ('{"error": "busy"}', "is not a Nord Pool reply: multiAreaEntries"),
         ("x" * (8 << 20) + "x", "is larger than the limit of 8 MiB"),
     ],

@@ -39,6 +39,8 @@ def currency_of(text: str) -> str | None:
 
 
 def bare_number(cell: str) -> str:
-    """`-€1.20` and `-1.20 EUR/MWh` both give `-1.20`. Any other cell comes back whole."""
+    """`-€1.20`, `(1.20)` and `-1.20 EUR/MWh` all give `-1.20`. Text stays text."""
+    if negative := re.fullmatch(r"\((.+)\)|(.*\d)-", cell):
+        cell = f"-{negative[1] or negative[2]}"
     found = _AROUND_NUMBER.fullmatch(cell)
     return found["sign"] + found["number"] if found else cell

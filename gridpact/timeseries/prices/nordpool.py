@@ -1,6 +1,7 @@
 """A reply of Nord Pool's price service, or a list of them. Its prices are per MWh."""
 
 import json
+from math import inf
 from pathlib import Path
 
 from pydantic import AliasChoices, AwareDatetime, BaseModel, Field, ValidationError
@@ -61,7 +62,7 @@ def _price(entry: _Entry, per_mwh: float) -> Price:
 
 def _replies(path: Path, text: str) -> list[_Reply]:
     try:
-        document = json.loads(text)
+        document = json.loads(text, parse_constant=lambda name: None if name == "NaN" else inf)
     except json.JSONDecodeError as error:
         raise InputError.at(path, f"is not valid JSON: {error.msg}", line=error.lineno) from error
     except (RecursionError, ValueError) as error:

@@ -1,0 +1,1 @@
+"""The grid connection: its prices, its limits, and each home's share of them."""
