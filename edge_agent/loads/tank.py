@@ -136,7 +136,8 @@ class Tank(FlexibleLoad):
             return None
         capacity_wh, floor_wh = (c * self._wh_per_k for c in (self._top_c, self._settings.floor_c))
         most_reserve_wh = self._settings.target_c * self._wh_per_k - floor_wh
-        slots, deadline = [], need.deadline
+        slots: list[Slot] = []
+        deadline = need.deadline
         for interval in intervals:
             reserve_wh = self._use.peak_wh(interval.end, interval.end + _RESERVE_S)
             least_wh = floor_wh + min(reserve_wh, most_reserve_wh)
