@@ -1,40 +1,45 @@
 """One gate: the forward markets that are due, then the real-time market of the coming interval."""
 
 import asyncio
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 
 import structlog
 
 from coordinator.clearing.network import Network
-from coordinator.connection import Connection
 from coordinator.gateways import Gateways
+from coordinator.grid.sources import PriceSource
 from coordinator.hosted import forward_network, real_time_network
 from coordinator.ledger import ClosedMarket, Ledger, MarketRecord
 from coordinator.open_market import OpenMarket
-from coordinator.outlook import HISTORY_DAYS, PriceOutlook, estimate_demand_wh
-from coordinator.rounds import Rounds
+from coordinator.outlook import estimate_demand_wh
+from coordinator.prospects import Lookout, Prospects
+from coordinator.rounds import Hearing, Rounds
 from coordinator.settings import CoordinatorSettings
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
 from gridpact.market.contracts import MarketId, Stage
-from gridpact.units import DAY_S, per_kwh
+from gridpact.units import per_kwh
 
 log = structlog.get_logger()
-
-Attending = Mapping[str, Connection]
 
 
 class Gate:
     def __init__(
-        self, settings: CoordinatorSettings, ledger: Ledger, gateways: Gateways, clock: Clock
+        self,
+        settings: CoordinatorSettings,
+        ledger: Ledger,
+        gateways: Gateways,
+        clock: Clock,
+        prices: PriceSource | None = None,
     ) -> None:
         self._settings = settings
         self._market = settings.market
         self._ledger = ledger
         self._gateways = gateways
         self._clock = clock
+        self._lookout = Lookout(settings, ledger, clock, prices)
         self._rounds = Rounds(settings.market.answer_timeout_s, clock)
         self._trading: asyncio.Task[None] | None = None
 
@@ -57,81 +62,86 @@ class Gate:
 
     async def _trade(self) -> None:
         interval = Interval.containing(self._clock.now(), self._market.interval_s).shifted(1)
-        since = interval.start - HISTORY_DAYS * DAY_S
-        past = await asyncio.to_thread(self._ledger.records, Stage.REAL_TIME, since=since)
-        if any(record.market.interval == interval for record in past):
+        hearing = Hearing(self._gateways.connected(), survey_due=self._settings.grid is not None)
+        prospects = await asyncio.to_thread(self._lookout.prospects, interval, hearing.attending)
+        if prospects is None:
             return
-        outlook = PriceOutlook(past, self._market)
-        connected = self._gateways.connected()
-        await asyncio.to_thread(self._ledger.note_seen, connected, self._clock.now())
-        attending = await self._hold_forward(interval, outlook, connected)
-        attending = await self._hold_real_time(interval, outlook, attending)
+        await asyncio.to_thread(self._ledger.note_seen, hearing.attending, self._clock.now())
+        await self._hold_forward(prospects, hearing)
+        outlooks = await asyncio.to_thread(self._lookout.outlooks, prospects, hearing)
+        for home, outlook in outlooks.items():
+            hearing.attending[home].send(outlook)
+        await self._hold_real_time(prospects, hearing)
         with suppress(TimeoutError):
             async with asyncio.timeout(self._rounds.timeout_s(interval.start)):
-                for connection in attending.values():
+                for connection in hearing.attending.values():
                     await connection.delivered()
 
-    async def _hold_forward(
-        self, coming: Interval, outlook: PriceOutlook, attending: Attending
-    ) -> Attending:
+    async def _hold_forward(self, prospects: Prospects, hearing: Hearing) -> None:
+        coming = prospects.coming
         held = await asyncio.to_thread(self._ledger.records, Stage.FORWARD, since=coming.start)
-        due = {coming.shifted(ahead) for ahead in range(self._market.horizon)}
+        due = set(filter(prospects.is_priced, map(coming.shifted, range(self._market.horizon))))
         markets = []
         for interval in sorted(due - {record.market.interval for record in held}):
-            expected = outlook.expected(interval)
+            expected, offer = prospects.expected_ticks(interval), prospects.offers.get(interval)
             network_for = partial(
-                forward_network, self._settings, interval, expected_ticks=expected
+                forward_network, self._settings, interval, expected_ticks=expected, offer=offer
             )
             market = MarketId(interval, Stage.FORWARD)
-            markets.append(await self._open(market, network_for, attending, expected, expected))
-        attending = await self._rounds.negotiate(markets, attending, coming.start)
-        await self._commit([self._closed(market, attending) for market in markets])
-        return attending
+            markets.append(await self._open(market, network_for, hearing, expected, expected))
+        await self._rounds.negotiate(markets, hearing, coming.start)
+        if markets:
+            await self._commit([self._closed(market, prospects, hearing) for market in markets])
 
-    async def _hold_real_time(
-        self, interval: Interval, outlook: PriceOutlook, attending: Attending
-    ) -> Attending:
-        ledger = self._ledger
+    async def _hold_real_time(self, prospects: Prospects, hearing: Hearing) -> None:
+        ledger, interval, known = self._ledger, prospects.coming, prospects.known_homes
         held_wh = await asyncio.to_thread(ledger.positions_wh, MarketId(interval, Stage.FORWARD))
-        known = await asyncio.to_thread(
-            ledger.homes_seen_since, interval.start - HISTORY_DAYS * DAY_S
-        )
+        offer, expected = prospects.offers.get(interval), prospects.expected_ticks(interval)
+        demand_wh = cache(partial(estimate_demand_wh, ledger, interval, known, self._market))
 
         def absent_wh(present: Collection[str]) -> int:
-            demand_wh = estimate_demand_wh(ledger, interval, known - {*present}, self._market)
-            return sum(wh - held_wh[home] for home, wh in demand_wh.items())
+            return sum(demand_wh()[home] - held_wh[home] for home in known - {*present})
 
         def network_for(homes: Collection[str]) -> Network:
-            return real_time_network(self._settings, interval, homes, held_wh, absent_wh(homes))
+            unserved_wh = absent_wh(homes)
+            return real_time_network(self._settings, interval, homes, held_wh, unserved_wh, offer)
 
-        market_id, expected = MarketId(interval, Stage.REAL_TIME), outlook.expected(interval)
-        market = await self._open(market_id, network_for, attending, expected, outlook.latest)
-        attending = await self._rounds.negotiate([market], attending, interval.start)
-        bought_for_absent_wh = await asyncio.to_thread(absent_wh, attending)
-        await self._commit([self._closed(market, attending, bought_for_absent_wh)])
-        return attending
+        market_id = MarketId(interval, Stage.REAL_TIME)
+        guess = expected if offer else prospects.prices.latest
+        market = await self._open(market_id, network_for, hearing, expected, guess)
+        await self._rounds.negotiate([market], hearing, interval.start)
+        closed = self._closed(market, prospects, hearing, absent_wh(hearing.attending))
+        await self._commit([closed])
+        self._lookout.learn(closed, hearing, held_wh)
 
     async def _open(
         self,
         market: MarketId,
         network_for: Callable[[Collection[str]], Network],
-        attending: Attending,
+        hearing: Hearing,
         expected: int,
         guess: int,
     ) -> OpenMarket:
-        network = await asyncio.to_thread(network_for, attending)
+        network = await asyncio.to_thread(network_for, hearing.attending)
         return OpenMarket(
             market, self._market, network, network_for, expected_ticks=expected, guess=guess
         )
 
-    def _closed(self, market: OpenMarket, attending: Attending, absent_wh: int = 0) -> ClosedMarket:
+    def _closed(
+        self, market: OpenMarket, prospects: Prospects, hearing: Hearing, absent_wh: int = 0
+    ) -> ClosedMarket:
+        offer = prospects.offers.get(market.id.interval)
+
+        def with_grid(record: MarketRecord) -> MarketRecord:
+            return offer.added_to(record, self._market.terms) if offer else record
+
         outcome = market.checked_outcome
         if outcome is None:
             # With no award, a home does what it does when the coordinator is out of reach.
             void = MarketRecord(
                 market=market.id, method=None, rounds=market.rounds, price_nano_per_wh=None
             )
-            return ClosedMarket(record=void, deals=(), homes=())
+            return ClosedMarket(record=with_grid(void), deals=(), homes=())
         trade_wh, tick = self._market.terms.trade_wh, self._market.terms.tick_nano_per_wh
         price = outcome.buying_prices[self._settings.supplier.name] * tick
         # Nothing has to be traded forward, so nothing falls short there.
@@ -147,7 +157,10 @@ class Gate:
         )
         deals = [(d.seller, d.buyer, d.trades * trade_wh, d.price * tick) for d in outcome.deals]
         return ClosedMarket(
-            record=record, deals=deals, homes=list(attending), rationed=outcome.rationed.keys()
+            record=with_grid(record),
+            deals=deals,
+            homes=list(hearing.attending),
+            rationed=outcome.rationed.keys(),
         )
 
     async def _commit(self, closed: Sequence[ClosedMarket]) -> None:

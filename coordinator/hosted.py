@@ -1,14 +1,17 @@
-"""Builds each market's network: the hosted supplier and generators, and links to the homes."""
+"""Builds each market's network: the hosted supplier, generators and grid, and links to homes."""
 
 from collections.abc import Iterable, Mapping
 from itertools import permutations
 
 from coordinator.clearing.network import Link, Network
+from coordinator.grid.offers import GridOffer
+from coordinator.grid.settings import GRID
 from coordinator.settings import CoordinatorSettings
 from gridpact.intervals import Interval
 from gridpact.market.preferences import (
     ForwardSupplier,
     ForwardTrader,
+    Grid,
     Preferences,
     RealTimeGenerator,
     RealTimeSupplier,
@@ -17,7 +20,11 @@ from gridpact.units import WH_PER_KWH, kwh
 
 
 def forward_network(
-    settings: CoordinatorSettings, interval: Interval, homes: Iterable[str], expected_ticks: int
+    settings: CoordinatorSettings,
+    interval: Interval,
+    homes: Iterable[str],
+    expected_ticks: int,
+    offer: GridOffer | None = None,
 ) -> Network:
     """Nobody speculates: generators sell what they can make, and the supplier passes it on."""
     price = settings.market.terms.price_per_kwh(expected_ticks)
@@ -30,7 +37,9 @@ def forward_network(
         hosted[generator.name] = ForwardTrader(
             expected_price=price, least_kwh=-generator.capacity_kw * interval.hours, most_kwh=0
         )
-    return Network.of(settings.market.terms, hosted, _links(settings, interval, homes, reach=1))
+    if offer:
+        hosted[GRID] = _grid(settings, offer, held_wh=0)
+    return Network.of(settings.market.terms, hosted, _links(settings, interval, homes, {}))
 
 
 def real_time_network(
@@ -39,6 +48,7 @@ def real_time_network(
     homes: Iterable[str],
     held_wh: Mapping[str, int],
     absent_wh: int,
+    offer: GridOffer | None = None,
 ) -> Network:
     """The supplier buys `absent_wh` for the homes that are not in the market."""
     supplier = settings.supplier
@@ -56,19 +66,48 @@ def real_time_network(
             capacity_kwh=generator.capacity_kw * interval.hours,
             held_kwh=kwh(held_wh.get(generator.name, 0)),
         )
-    # A home may have to undo its whole forward position and then go as far the other way.
-    return Network.of(settings.market.terms, hosted, _links(settings, interval, homes, reach=2))
+    if offer:
+        hosted[GRID] = _grid(settings, offer, held_wh.get(GRID, 0))
+    return Network.of(settings.market.terms, hosted, _links(settings, interval, homes, held_wh))
+
+
+def _grid(settings: CoordinatorSettings, offer: GridOffer, held_wh: int) -> Grid:
+    assert settings.grid, "only a grid makes offers"
+    terms, usable = settings.market.terms, 1 - settings.grid.margin
+    # A price past the cap or the floor would stop all trade, though the energy still flows.
+    dearest = terms.cap_ticks - terms.ticks(settings.supplier.fee_per_kwh) - 1
+    import_price, export_price = (
+        terms.price_per_kwh(min(max(ticks, terms.floor_ticks + 1), dearest))
+        for ticks in (offer.import_ticks, offer.export_ticks)
+    )
+    return Grid(
+        import_price=import_price,
+        export_price=export_price,
+        import_limit_kwh=kwh(usable * offer.import_limit_wh),
+        export_limit_kwh=kwh(usable * offer.export_limit_wh),
+        held_kwh=kwh(held_wh),
+    )
 
 
 def _links(
-    settings: CoordinatorSettings, interval: Interval, homes: Iterable[str], *, reach: int
+    settings: CoordinatorSettings,
+    interval: Interval,
+    homes: Iterable[str],
+    held_wh: Mapping[str, int],
 ) -> list[Link]:
-    def trades(power_kw: float) -> int:
-        return settings.market.terms.trades(power_kw * interval.hours * WH_PER_KWH)
+    terms = settings.market.terms
 
-    all_generation = trades(sum(generator.capacity_kw for generator in settings.generators))
-    links = [Link(*pair, all_generation) for pair in permutations(settings.hosted_names, 2)]
-    supplier, home_trades = settings.supplier.name, reach * trades(settings.market.home_limit_kw)
+    def trades(power_kw: float) -> int:
+        return terms.trades(power_kw * interval.hours * WH_PER_KWH)
+
+    # The grid may have to go from one of its limits to the other.
+    grid_kw = sum(settings.grid.limits_kw) if settings.grid else 0
+    all_supply = trades(grid_kw + sum(generator.capacity_kw for generator in settings.generators))
+    links = [Link(*pair, all_supply) for pair in permutations(settings.hosted_names, 2)]
+    supplier, connection = settings.supplier.name, trades(settings.market.home_limit_kw)
     for home in homes:
-        links += [Link(supplier, home, home_trades), Link(home, supplier, home_trades)]
+        # An answer must fit its menu, so none can take a home past its connection's limit.
+        held = terms.trades(held_wh.get(home, 0))
+        links.append(Link(supplier, home, max(connection - held, 0)))
+        links.append(Link(home, supplier, max(connection + held, 0)))
     return links

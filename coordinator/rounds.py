@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import count
 
 import structlog
@@ -11,7 +12,8 @@ from coordinator.connection import Connection
 from coordinator.open_market import OpenMarket
 from gridpact.clock import Clock
 from gridpact.market.choice import Choice, Menu
-from gridpact.wire.messages import Answers, Quote, Quotes
+from gridpact.market.contracts import Stage
+from gridpact.wire.messages import Answers, FlexibleNeed, Quote, Quotes
 
 _LEAST_TIMEOUT_S = 1.0
 
@@ -19,6 +21,17 @@ log = structlog.get_logger()
 
 _Asked = list[tuple[OpenMarket, tuple[Menu, ...]]]
 _Menus = Mapping[OpenMarket, Mapping[str, tuple[Menu, ...]]]
+
+
+@dataclass
+class Hearing:
+    """The homes that have kept up with every round of a gate, and what they have let on."""
+
+    attending: dict[str, Connection]
+    survey_due: bool = False
+    needs: dict[str, tuple[FlexibleNeed, ...]] = field(default_factory=dict)
+    least_trades: dict[str, int] = field(default_factory=dict)
+    """Each home's smallest net purchase in any real-time answer."""
 
 
 class Rounds:
@@ -33,31 +46,34 @@ class Rounds:
         return min(self._answer_timeout_s, max(half_left_s, _LEAST_TIMEOUT_S))
 
     async def negotiate(
-        self, markets: Sequence[OpenMarket], attending: Mapping[str, Connection], deadline: float
-    ) -> dict[str, Connection]:
-        """Runs the markets to their end, and returns the homes that kept up with every round."""
-        attending = dict(attending)
+        self, markets: Sequence[OpenMarket], hearing: Hearing, deadline: float
+    ) -> None:
+        """Runs the markets to their end. A survey rides on the first round, or is one alone."""
         # The rest of the time is for the ladder, the commit and any markets that follow.
         patience_ends = self._clock.monotonic() + (deadline - self._clock.now()) / 2
         while True:
             if self._clock.monotonic() >= patience_ends:
                 for market in markets:
                     market.hurry()
-            if menus := {market: asked for market in markets if (asked := market.menus())}:
-                await self._hold_round(markets, menus, attending, self.timeout_s(deadline))
+            menus = {market: asked for market in markets if (asked := market.menus())}
+            if menus or hearing.survey_due:
+                await self._hold_round(markets, menus, hearing, self.timeout_s(deadline))
             elif await asyncio.to_thread(_conclude, markets):
-                return attending
+                return
 
     async def _hold_round(
         self,
         markets: Sequence[OpenMarket],
         menus: _Menus,
-        attending: dict[str, Connection],
+        hearing: Hearing,
         timeout_s: float,
     ) -> None:
-        """Homes that do not keep up are taken out of `attending`, and out of every market."""
-        asked = _questions(menus)
-        replies = await self._ask(asked, attending, timeout_s)
+        """Homes that do not keep up are taken out of the hearing, and out of every market."""
+        attending, asked = hearing.attending, _questions(menus)
+        survey, hearing.survey_due = hearing.survey_due, False
+        if survey:
+            asked = {home: asked.get(home, []) for home in attending}
+        replies = await self._ask(asked, attending, timeout_s, survey)
         heard: defaultdict[OpenMarket, dict[str, Sequence[Choice]]] = defaultdict(dict)
         before = len(attending)
         for home, questions in asked.items():
@@ -65,6 +81,12 @@ class Rounds:
             if answers and _is_sound(home, questions, answers):
                 for (market, _), choices in zip(questions, answers.choices, strict=True):
                     heard[market][home] = choices
+                    if market.id.stage is Stage.REAL_TIME:
+                        least = min(sum(choice.bought) - sum(choice.sold) for choice in choices)
+                        earlier = hearing.least_trades.get(home, least)
+                        hearing.least_trades[home] = min(earlier, least)
+                if survey:
+                    hearing.needs[home] = answers.needs
             else:
                 cause = "inconsistent answers" if answers else "no answer in time"
                 log.warning("home left out of this gate", home=home, cause=cause)
@@ -76,17 +98,19 @@ class Rounds:
                 market.hear(menus[market], heard[market])
 
     async def _ask(
-        self, asked: Mapping[str, _Asked], attending: Mapping[str, Connection], timeout_s: float
+        self,
+        asked: Mapping[str, _Asked],
+        attending: Mapping[str, Connection],
+        timeout_s: float,
+        survey: bool,
     ) -> dict[str, Answers | None]:
         if not asked:
             await asyncio.sleep(0)  # Hosted agents can bargain for long; the streams must live on.
             return {}
         number = next(self._numbers)
         pending = {
-            home: attending[home].ask(
-                Quotes(number, tuple(Quote(m.id, m.expected_ticks, menus) for m, menus in quoted))
-            )
-            for home, quoted in asked.items()
+            home: attending[home].ask(Quotes(number, _quotes(questions), survey))
+            for home, questions in asked.items()
         }
         await asyncio.wait(pending.values(), timeout=timeout_s)
         return {home: reply.result() for home, reply in pending.items() if reply.done()}
@@ -99,6 +123,10 @@ def _questions(menus: _Menus) -> dict[str, _Asked]:
             if name in market.network.asked:
                 asked[name].append((market, own_menus))
     return asked
+
+
+def _quotes(questions: _Asked) -> tuple[Quote, ...]:
+    return tuple(Quote(market.id, market.expected_ticks, menus) for market, menus in questions)
 
 
 def _conclude(markets: Sequence[OpenMarket]) -> bool:

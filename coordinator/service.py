@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -13,6 +13,8 @@ from apscheduler.triggers.interval import IntervalTrigger
 
 from coordinator.gate import Gate
 from coordinator.gateways import Gateways
+from coordinator.grid.sources import PriceSource
+from coordinator.grid.watcher import open_prices
 from coordinator.ledger import Ledger
 from coordinator.server import MarketServer
 from coordinator.settings import CoordinatorSettings
@@ -38,15 +40,17 @@ class Coordinator:
 
 @asynccontextmanager
 async def open_coordinator(
-    settings: CoordinatorSettings, clock: Clock
+    settings: CoordinatorSettings, clock: Clock, *, prices: PriceSource | None = None
 ) -> AsyncIterator[Coordinator]:
     """A coordinator that accepts gateways. The caller closes its gates."""
-    with closing(Ledger(settings.ledger, settings.market.currency)) as ledger:
+    async with AsyncExitStack() as stack:
+        ledger = stack.enter_context(closing(Ledger(settings.ledger, settings.market.currency)))
+        prices = await stack.enter_async_context(open_prices(settings, clock, prices))
         _check_interval_is_unchanged(ledger, settings, clock.now())
         desk = SettlementDesk(ledger, settings, clock)
         gateways = Gateways(ledger, clock, desk)
         server = MarketServer(settings, gateways, ledger, clock)
-        gate = Gate(settings, ledger, gateways, clock)
+        gate = Gate(settings, ledger, gateways, clock, prices)
         address = await server.start()
         try:
             yield Coordinator(address, ledger, gateways, server, gate, desk)

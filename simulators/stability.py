@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from coordinator.audit import Finding, audit
 from coordinator.clearing.network import Deal, Network
+from coordinator.grid.offers import GridOffer
 from coordinator.hosted import forward_network, real_time_network
 from coordinator.ledger import MarketRecord
 from coordinator.outlook import HISTORY_DAYS, PriceOutlook
@@ -37,10 +38,11 @@ def audit_market(community: Community, record: MarketRecord) -> list[Finding]:
 def _hosted_network(community: Community, record: MarketRecord, homes: list[str]) -> Network:
     ledger, settings = community.coordinator.ledger, community.settings
     interval = record.market.interval
+    offer = GridOffer.recorded_in(record, settings.market.terms)
     if record.market.stage is Stage.REAL_TIME:
         held_wh = ledger.positions_wh(MarketId(interval, Stage.FORWARD))
-        return real_time_network(settings, interval, homes, held_wh, record.absent_wh)
+        return real_time_network(settings, interval, homes, held_wh, record.absent_wh, offer)
     past = ledger.records(Stage.REAL_TIME, since=interval.start - HISTORY_DAYS * DAY_S)
     known = [earlier for earlier in past if earlier.market.interval < interval]
-    expected = PriceOutlook(known, settings.market).expected(interval)
-    return forward_network(settings, interval, homes, expected)
+    expected = PriceOutlook(known, settings.market).expected(interval, offer)
+    return forward_network(settings, interval, homes, expected, offer)

@@ -11,7 +11,7 @@ from gridpact.market.preferences import ForwardProsumer, RealTimeProsumer
 from gridpact.v1.market_pb2_grpc import MarketServiceStub
 from gridpact.wire import codec
 from gridpact.wire.channel import open_channel
-from gridpact.wire.messages import Answers, Awards, Hello, Quotes, Receipt
+from gridpact.wire.messages import Answers, Awards, Hello, Outlook, Quotes, Receipt
 
 
 class ScriptedGateway:
@@ -22,6 +22,7 @@ class ScriptedGateway:
     ):
         self.home = home
         self.awards = []
+        self.outlooks = []
         self.quoted = asyncio.Event()
         self._need_kwh, self._flexible, self._hedge_kwh = need_kwh, flexible, hedge_kwh
         self._meddle = meddle or (lambda gateway, quotes, answers: answers)
@@ -50,6 +51,8 @@ class ScriptedGateway:
         with suppress(asyncio.CancelledError, asyncio.InvalidStateError, grpc.aio.AioRpcError):
             while (response := await self.call.read()) is not grpc.aio.EOF:
                 message = self._codec.decode_response(response)
+                if isinstance(message, Outlook):
+                    self.outlooks.append(message)
                 if isinstance(message, Awards):
                     reply = await self._store(message.awards)
                 elif not isinstance(message, Quotes):

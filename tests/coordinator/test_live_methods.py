@@ -16,7 +16,7 @@ COARSE = {
     "tick_per_kwh": 0.01,
     "price_floor_per_kwh": 0,
     "price_cap_per_kwh": 0.2,
-    "home_limit_kw": 3,
+    "home_limit_kw": 6,
     "absent_home_kw": 1,
 }
 
