@@ -75,9 +75,9 @@ def _grid(settings: CoordinatorSettings, offer: GridOffer, held_wh: int) -> Grid
     assert settings.grid, "only a grid makes offers"
     terms, usable = settings.market.terms, 1 - settings.grid.margin
     # A price past the cap or the floor would stop all trade, though the energy still flows.
-    dearest = terms.cap_ticks - terms.ticks(settings.supplier.fee_per_kwh) - 1
+    room = terms.ticks(settings.supplier.fee_per_kwh) + 1
     import_price, export_price = (
-        terms.price_per_kwh(min(max(ticks, terms.floor_ticks + 1), dearest))
+        terms.price_per_kwh(min(max(ticks, terms.floor_ticks + room), terms.cap_ticks - room))
         for ticks in (offer.import_ticks, offer.export_ticks)
     )
     return Grid(

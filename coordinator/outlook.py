@@ -6,7 +6,7 @@ from statistics import fmean, median_low
 
 from coordinator.grid.offers import GridOffer
 from coordinator.ledger import Ledger, MarketRecord
-from coordinator.settings import MarketSettings
+from coordinator.settings import CoordinatorSettings, MarketSettings
 from gridpact.intervals import Interval
 from gridpact.market.contracts import MarketId, Stage
 from gridpact.units import DAY_S, WH_PER_KWH, per_kwh
@@ -24,9 +24,10 @@ def outlook_intervals(coming: Interval) -> list[Interval]:
 class PriceOutlook:
     """The supplier's expected real-time buying price, in ticks."""
 
-    def __init__(self, past: Iterable[MarketRecord], settings: MarketSettings) -> None:
-        self._terms = settings.terms
-        self._first = self._terms.ticks(settings.first_price_per_kwh)
+    def __init__(self, past: Iterable[MarketRecord], settings: CoordinatorSettings) -> None:
+        self._terms = settings.market.terms
+        self._first = self._terms.ticks(settings.market.first_price_per_kwh)
+        self._fee = self._terms.ticks(settings.supplier.fee_per_kwh)
         self._by_time_of_day: defaultdict[int, list[MarketRecord]] = defaultdict(list)
         latest = None
         for record in past:
@@ -40,7 +41,10 @@ class PriceOutlook:
         if offer is None:
             return self._terms.clamped(self._median(each.price_nano_per_wh for each in alike))
         exports = 2 * sum(map(_exported, alike)) > len(alike)
-        return self._terms.clamped(offer.export_ticks if exports else offer.import_ticks)
+        # The supplier sells exports on to the grid, so it buys them for its fee less.
+        return self._terms.clamped(
+            offer.export_ticks - self._fee if exports else offer.import_ticks
+        )
 
     def usual_import(self, interval: Interval) -> int:
         return self._median(each.grid_import_nano_per_wh for each in self._alike(interval))
@@ -56,7 +60,9 @@ class PriceOutlook:
 
 def _exported(record: MarketRecord) -> bool:
     price, export_price = record.price_nano_per_wh, record.grid_export_nano_per_wh
-    return price is not None and export_price is not None and price <= export_price
+    if price is None or export_price is None:
+        return False
+    return price <= export_price and price != record.grid_import_nano_per_wh
 
 
 class PastMarkets:

@@ -47,6 +47,7 @@ class Lookout:
         clock: Clock,
         prices: PriceSource | None,
     ) -> None:
+        self._settings = settings
         self._market = market = settings.market
         self._ledger = ledger
         self._clock = clock
@@ -63,7 +64,7 @@ class Lookout:
         past = self._past.week_before(coming)
         if any(record.market.interval == coming for record in past):
             return None
-        prices, offers = PriceOutlook(past, self._market), {}
+        prices, offers = PriceOutlook(past, self._settings), {}
         if self._offers:
             count = max(len(outlook_intervals(coming)), self._market.horizon)
             intervals = [coming.shifted(ahead) for ahead in range(count)]

@@ -44,5 +44,5 @@ def _hosted_network(community: Community, record: MarketRecord, homes: list[str]
         return real_time_network(settings, interval, homes, held_wh, record.absent_wh, offer)
     past = ledger.records(Stage.REAL_TIME, since=interval.start - HISTORY_DAYS * DAY_S)
     known = [earlier for earlier in past if earlier.market.interval < interval]
-    expected = PriceOutlook(known, settings.market).expected(interval, offer)
+    expected = PriceOutlook(known, settings).expected(interval, offer)
     return forward_network(settings, interval, homes, expected, offer)

@@ -39,16 +39,19 @@ class PriceCurve:
 
     def forecast(self, starts: Floats, length_s: int) -> Floats:
         """Midway between the latest price at that time of day and the median of a week of them."""
-        last_start = self._edges[-1] - length_s if self._edges.size else 0
+        if not self._edges.size:
+            return np.full_like(starts, np.nan)
+        last_start = self._edges[-1] - length_s
         latest_days_ago = np.maximum(np.ceil((starts - last_start) / DAY_S), 1)
         days_ago = latest_days_ago + np.arange(_FORECAST_DAYS)[:, None]
         past = self.means(starts - days_ago * DAY_S, length_s)
         known, columns = ~np.isnan(past), np.arange(len(starts))
-        # Sorting puts the unknown last. A column with nothing known stays NaN throughout.
+        # Sorting puts the unknown last.
         ranked, count = np.sort(past, axis=0), known.sum(axis=0)
         median = (ranked[(count - 1) // 2, columns] + ranked[count // 2, columns]) / 2
-        expected: Floats = (past[known.argmax(axis=0), columns] + median) / 2
-        return expected
+        expected = (past[known.argmax(axis=0), columns] + median) / 2
+        last_day = self._rows[self._rows[:, 0] >= self._edges[-1] - DAY_S]
+        return np.where(count > 0, expected, last_day[:, 2].mean())
 
     def _within(self, running: Floats, starts: Floats, length_s: Floats | int) -> Floats:
         if not self._edges.size:
