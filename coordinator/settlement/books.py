@@ -24,7 +24,8 @@ from gridpact.market.contracts import Contract, Stage
 from gridpact.market.settlement import Rates, Reading, Settlement
 
 # Built once: making a statement costs more than running it on a small street.
-_START, _LENGTH = sql.bindparam("begins", type_=sql.BigInteger), sql.bindparam("lasts", 0)
+_START = sql.bindparam("begins", type_=sql.BigInteger)
+_LENGTH = sql.bindparam("lasts", type_=sql.Integer)
 _ITS_MARKETS = sql.and_(
     sql.or_(*(markets.c.stage == stage for stage in Stage)),
     markets.c.start == _START,

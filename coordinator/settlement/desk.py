@@ -2,7 +2,8 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import structlog
 
@@ -75,14 +76,12 @@ class SettlementDesk:
     async def _settle(self) -> None:
         while (now := self._due_by) is not None:
             self._due_by = None
-            try:
-                while not self._is_stopping and await asyncio.to_thread(
-                    self._settler.settle_next, now
-                ):
-                    pass
+            with _logging_failure():
+                is_more = True
+                while is_more and not self._is_stopping:
+                    is_more = await asyncio.to_thread(self._settler.settle_next, now)
+            with _logging_failure():
                 await self._deliver()
-            except Exception:
-                log.exception("settlement failed; it is tried again after the next gate")
 
     async def _deliver(self) -> None:
         """From the ledger, since a command in another process may have written some."""
@@ -102,6 +101,14 @@ class SettlementDesk:
         for row in self._ledger.read(query):
             by_home[row.home].append(settlement_of(row))
         return by_home
+
+
+@contextmanager
+def _logging_failure() -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        log.exception("settlement failed; it is tried again after the next gate")
 
 
 def _send(connection: Connection, own: Sequence[Settlement]) -> None:

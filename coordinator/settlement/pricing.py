@@ -28,6 +28,7 @@ class Pricing:
     ) -> None:
         self._tariff = tariff
         self._generated_wh = generated_wh
+        self._metered_wh = metered_wh
         record = records.get(Stage.REAL_TIME)
         market = record if record and record.method else None
         self.grid = grid = grid_prices(record) or grid_prices(records.get(Stage.FORWARD))
@@ -42,19 +43,21 @@ class Pricing:
         elif grid and self.grid_wh < 0:
             self._selling = min(self.price, grid.exporting)
         # With no market, no home had the chance to contract, so none is made to pay for scarcity.
-        if market and self._was_short(market, metered_wh):
+        if market and self._was_short(market):
             self._buying = max(self._buying, tariff.scarcity_price)
         if market and (market.surplus_wh or _exceeds(-self.grid_wh, market.export_limit_wh)):
             self._selling = min(self._selling, tariff.glut_price)
 
-    def rates(self, beyond_wh: int, unhedged_wh: int) -> Rates:
-        """`beyond_wh` is past all of the home's contracts, `unhedged_wh` past its forward ones."""
+    def rates(self, beyond_wh: int, *, unhedged_wh: int, unbought_wh: int) -> Rates:
+        """A home's energy past all of its contracts, past its forward ones, and past what was
+        bought for it, which for an absent home includes the supplier's estimate."""
         tariff, buying, selling = self._tariff, self._buying, self._selling
-        moved = self._gain_per_wh(beyond_wh, unhedged_wh)
+        gain_nano = max(self._price_move(unbought_wh) * unhedged_wh, 0)
+        # No fixed spread outweighs a wrong bid's gain for every size of home, so it is charged.
         if beyond_wh > 0:
-            buying = max(buying, min(self.price + moved, tariff.scarcity_price))
-        else:
-            selling = min(selling, max(self.price - moved, tariff.glut_price))
+            buying = max(buying, self.price + gain_nano // beyond_wh)
+        elif beyond_wh < 0:
+            selling = min(selling, self.price - gain_nano // -beyond_wh)
         return Rates(buying + tariff.fee + tariff.spread, selling - tariff.spread)
 
     def scarcity_nano(self, beyond_wh: int) -> int:
@@ -71,21 +74,21 @@ class Pricing:
             return self._plants.marginal_cost(self._generated_wh)
         return self._tariff.fallback_price
 
-    def _was_short(self, market: MarketRecord, metered_wh: int) -> bool:
-        past_capacity = self._plants is not None and metered_wh > self._plants.capacity_wh
+    def _was_short(self, market: MarketRecord) -> bool:
+        past_capacity = self._plants is not None and self._metered_wh > self._plants.capacity_wh
         over_limit = _exceeds(self.grid_wh, market.import_limit_wh)
         return market.shortfall_wh > 0 or past_capacity or over_limit
 
-    def _gain_per_wh(self, beyond_wh: int, unhedged_wh: int) -> int:
-        """On generators alone, one home's wrong bid moves the price of all that it trades.
-
-        No fixed spread outweighs that for every size of home, so the gain itself is charged.
-        """
-        if not (self._plants and beyond_wh):
+    def _price_move(self, unbought_wh: int) -> int:
+        """On generators alone, how far the price would have moved had one home bid the truth."""
+        if not (plants := self._plants):
             return 0
-        cost = self._plants.marginal_cost
-        move = cost(self._generated_wh + beyond_wh) - cost(self._generated_wh)
-        return max(move * unhedged_wh, 0) // abs(beyond_wh)
+        cost, needed_wh = plants.marginal_cost, self._generated_wh + unbought_wh
+        ran_out = min(needed_wh, self._metered_wh) > plants.capacity_wh
+        # A price above every cost was set by flexible loads, which would have made room.
+        if ran_out and self.price <= cost(needed_wh):
+            return max(self._tariff.scarcity_price - self.price, 0)
+        return cost(needed_wh) - cost(self._generated_wh)
 
 
 def _exceeds(flow_wh: int, limit_wh: int | None) -> bool:

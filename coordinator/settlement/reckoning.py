@@ -64,10 +64,11 @@ def reckon(
     traded: Traded,
     readings: Mapping[str, Reading],
     *,
+    bidders: Collection[str],
     sharing: Collection[str],
     feeder_wh: int | None = None,
 ) -> Reckoning:
-    """`sharing` names the homes that get a part of what scarcity earned."""
+    """`bidders` were in the real-time market. `sharing` get a part of what scarcity earned."""
     books, supplier = Reckoning(), tariff.supplier
     hedged_wh, held_wh = traded.positions_wh(Stage.FORWARD), traded.positions_wh(*Stage)
     metered_wh = sum(reading.net_wh for reading in readings.values())
@@ -76,9 +77,16 @@ def reckon(
         tariff, interval, traded.records, generated_wh=generated_wh, metered_wh=metered_wh
     )
     _pay_contracts(books, tariff, traded, readings)
+    market, absent = traded.records.get(Stage.REAL_TIME), readings.keys() - bidders
+    # The ledger holds only the sum of what the supplier bought for absent homes.
+    per_absent_wh = market.absent_wh // len(absent) if market and absent else 0
     for home, reading in readings.items():
         beyond_wh = reading.net_wh - held_wh[home]
-        rates = books.rates[home] = pricing.rates(beyond_wh, reading.net_wh - hedged_wh[home])
+        rates = books.rates[home] = pricing.rates(
+            beyond_wh,
+            unhedged_wh=reading.net_wh - hedged_wh[home],
+            unbought_wh=beyond_wh - (per_absent_wh if home in absent else 0),
+        )
         books.pay(Kind.IMBALANCE, home, supplier, rates.imbalance_nano(beyond_wh))
         books.pay(Kind.FEE, supplier, FEES, tariff.fee * max(beyond_wh, 0))
         books.pay(Kind.SCARCITY, supplier, SCARCITY, pricing.scarcity_nano(beyond_wh))

@@ -99,6 +99,7 @@ class Settler:
             books.interval,
             traded,
             readings,
+            bidders=awarded[Stage.REAL_TIME],
             sharing=sharing,
             feeder_wh=settled.feeder_wh if settled else None,
         )

@@ -29,7 +29,7 @@ class MeritOrder:
             for tie_runs in (False, True)
         ]
 
-    def marginal_cost(self, output_wh: int) -> int:
+    def marginal_cost(self, output_wh: float) -> int:
         corners = self._corners
         index = bisect_left(corners, output_wh, key=lambda corner: corner[0])
         if index in (0, len(corners)):

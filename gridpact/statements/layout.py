@@ -43,7 +43,7 @@ class Statement:
 
     @property
     def line_kind(self) -> str:
-        return "day" if self.home else "home"
+        return "home" if self.home is None else "day"
 
 
 def print_statement(statement: Statement, *, as_json: bool, as_csv: bool) -> None:

@@ -1,0 +1,74 @@
+"""A real ledger that a test fills by hand. Money is in nano, and prices in nano per Wh."""
+
+from collections import Counter
+
+from coordinator.ledger import ClosedMarket, Ledger, MarketRecord
+from coordinator.ledger.schema import journal
+from coordinator.settings import CoordinatorSettings
+from coordinator.settlement.intake import Intake
+from coordinator.settlement.settler import Settler
+from gridpact.intervals import Interval
+from gridpact.market.contracts import MarketId, Stage
+from gridpact.market.settlement import Reading
+from gridpact.settings import load_settings
+
+FIRST = Interval(1_729_976_400, 3600)  # 27 October 2024 starts in Helsinki, and has 25 hours.
+FEE = 10_000
+SETTINGS = """
+timezone = "Europe/Helsinki"
+generators = [{ name = "diesel", capacity_kw = 20, linear_cost = 0.1 }]
+[settlement]
+spread_per_kwh = 0.02
+scarcity_price_per_kwh = 1.0
+fallback_price_per_kwh = 0.3
+"""
+GRID = {
+    "seller": "grid",
+    "grid_import_nano_per_wh": 100_000,
+    "grid_export_nano_per_wh": 40_000,
+    "import_limit_wh": 5000,
+    "export_limit_wh": 5000,
+}
+
+
+class Area:
+    def __init__(self, folder):
+        self.config = folder / "coordinator.toml"
+        self.ledger = Ledger(folder / "ledger.db", "EUR")
+        self.configure(SETTINGS)
+
+    def configure(self, text):
+        self.config.write_text(text)
+        self.settings = load_settings(self.config, CoordinatorSettings)
+
+    def trade(self, hour, bought_wh, price=100_000, stage=Stage.REAL_TIME, seller="diesel", **more):
+        interval = FIRST.shifted(hour) if isinstance(hour, int) else hour
+        deals = [("supplier", home, wh, price + FEE) for home, wh in bought_wh.items() if wh]
+        deals.append((seller, "supplier", sum(bought_wh.values()), price))
+        market = MarketId(interval, stage)
+        record = MarketRecord(market=market, rounds=1, price_nano_per_wh=price, **more)
+        self.ledger.note_seen(bought_wh, interval.start)
+        self.ledger.commit([ClosedMarket(record=record, deals=deals, homes=list(bought_wh))])
+
+    def meter(self, hour, **net_wh):
+        interval = FIRST.shifted(hour)
+        uploads = [(h, [Reading(interval, max(wh, 0), max(-wh, 0))]) for h, wh in net_wh.items()]
+        Intake(self.ledger, self.settings.market).store(uploads, interval.end)
+
+    def settle(self, hours=1):
+        Settler(self.ledger, self.settings).settle_due(FIRST.shifted(hours).start)
+        return self.owed()
+
+    def rows(self):
+        return self.ledger.read(journal.select().order_by(journal.c.entry, journal.c.account))
+
+    def owed(self, kind=None, hour=None):
+        by_account, by_entry = Counter(), Counter()
+        for row in self.rows():
+            by_entry[row.entry] += row.amount_nano
+            if kind in (None, row.kind) and (
+                hour is None or row.start == FIRST.shifted(hour).start
+            ):
+                by_account[row.account] += row.amount_nano
+        assert not any(by_entry.values())
+        return {account: nano for account, nano in by_account.items() if nano}

@@ -1,0 +1,196 @@
+"""At a price of 0.10, a home pays 0.13 beyond its contracts and gets 0.08 for what it leaves."""
+
+import pytest
+from sqlalchemy.exc import IntegrityError
+from structlog.testing import capture_logs
+
+from coordinator.ledger.schema import settled_intervals
+from coordinator.settlement.intake import Intake
+from gridpact.intervals import Interval
+from gridpact.market.contracts import Stage
+from gridpact.market.settlement import Reading
+from tests.coordinator.settlement.area import FIRST, GRID, SETTINGS
+
+CENT = 10_000_000
+
+
+def test_contracts_fee_and_imbalance_reach_their_accounts(area):
+    area.trade(0, {"ann": 1000}, price=90_000, stage=Stage.FORWARD)
+    area.trade(0, {"ann": 1000, "bob": 3000})
+    area.meter(0, ann=3000, bob=1000)
+
+    assert area.settle() == {
+        "ann": (10 + 11 + 13) * CENT,
+        "bob": (33 - 16) * CENT,
+        "diesel": -(9 + 40) * CENT,
+        "(fees)": -6 * CENT,
+        "supplier": (16 - 12) * CENT,
+    }
+
+
+def test_an_interval_is_settled_once_and_only_after_it_ends(area):
+    area.trade(0, {"ann": 1000})
+    assert area.settle(0) == {}
+    area.settle()
+    before = area.rows()
+
+    area.meter(0, ann=1000)
+    area.settle()
+
+    assert area.rows() == before != []
+
+
+@pytest.mark.parametrize(
+    ("record", "others_wh", "cents"),
+    [
+        ({"shortfall_wh": 10}, 1000, 103),
+        ({}, 18_001, 193),  # Her own overrun used up the diesel, so her contract costs 1.00 too.
+        ({"price": 200_000}, 18_001, 103),
+        ({}, 18_000, 13),
+        (GRID, 3001, 103),
+        (GRID, 3000, 13),
+    ],
+)
+def test_energy_beyond_contract_costs_the_scarcity_price_only_when_short(
+    area, record, others_wh, cents
+):
+    area.trade(0, {"ann": 1000, "bob": others_wh}, **record)
+    area.meter(0, ann=2000, bob=others_wh)
+    area.settle()
+
+    assert area.owed("imbalance") == {"ann": cents * CENT, "supplier": -cents * CENT}
+
+
+def test_spilling_past_the_export_limit_gets_the_floor_price(area):
+    area.trade(0, {"ann": 0}, **GRID)
+    area.meter(0, ann=-6000)
+    area.settle()
+
+    assert area.owed("imbalance")["ann"] == 6 * 52 * CENT
+
+
+def test_intervals_with_no_market_settle_at_the_fallback_price(area):
+    area.trade(0, {"ann": 1000})
+    area.trade(2, {"ann": 1000}, stage=Stage.FORWARD)
+    area.trade(3, {"ann": 1000}, stage=Stage.FORWARD, **GRID)
+    area.meter(1, ann=1000)
+    area.meter(2, ann=0)
+    area.meter(3, ann=9000)
+    area.settle(5)
+
+    # The grid's price is known for hour 3. Hour 4 is estimated at the default 0.4 kW.
+    cents = [area.owed(hour=hour)["ann"] / CENT for hour in (1, 2, 3, 4)]
+    assert cents == [33, 11 - 28, 11 + 8 * 13, 13.2]
+
+
+def test_a_late_reading_is_corrected_by_new_entries_at_the_old_tariff(area):
+    area.trade(0, {"ann": 1000})
+    assert area.settle()["ann"] == 11 * CENT
+    before = area.rows()
+
+    area.configure(SETTINGS.replace("0.02", "0.5"))
+    area.meter(0, ann=2000)
+
+    assert area.settle()["ann"] == (11 + 13) * CENT
+    assert area.rows()[: len(before)] == before
+
+
+def test_an_absent_home_is_estimated_from_its_own_past_until_it_is_long_gone(area):
+    area.trade(0, {"ann": 1000})
+    area.meter(0, ann=3000)
+    area.settle(26)
+    assert area.owed(hour=24)["ann"] == 3 * 33 * CENT
+
+    area.ledger.note_seen(["ann"], FIRST.start - 35 * 86_400)
+    area.settle(27)
+    assert area.owed(hour=26) == {}
+
+
+def test_a_late_reading_that_shows_an_overload_brings_the_scarcity_price(area):
+    area.trade(0, {"bob": 1000}, **GRID)
+    area.meter(0, bob=1000)
+    area.settle()
+
+    area.meter(0, ann=5000)
+    area.settle()
+
+    assert area.owed("imbalance")["ann"] == 5 * 103 * CENT
+    assert area.owed("rebate") == {"bob": -5 * 90 * CENT, "(scarcity)": 5 * 90 * CENT}
+
+
+@pytest.mark.parametrize(("returned", "rebate"), [("true", 100), ("false", 0)])
+def test_what_scarcity_adds_to_the_grids_price_is_shared_equally(area, returned, rebate):
+    area.configure(f"{SETTINGS}return_scarcity = {returned}")
+    area.trade(0, {"ann": 5000, "bob": 0}, price=500_000, **GRID)
+    area.meter(0, ann=5000, bob=0)
+
+    owed = area.settle()
+
+    assert owed["grid"] == -50 * CENT
+    assert owed["ann"] == (255 - rebate) * CENT
+    assert owed.get("bob", 0) == -rebate * CENT
+    assert owed.get("(scarcity)", 0) == (2 * rebate - 200) * CENT
+
+
+def test_the_grid_is_paid_for_what_flowed(area):
+    area.trade(0, {"ann": 3000}, **GRID)
+    area.meter(0, ann=-1000)
+
+    assert area.settle()["grid"] == 4 * CENT
+
+
+def test_a_market_held_after_the_clock_stepped_back_is_still_booked(area):
+    area.trade(0, {"ann": 1000})
+    area.meter(1, ann=1000)
+    area.settle(2)
+
+    area.trade(1, {"ann": 1000})
+
+    assert area.settle(2)["ann"] == 22 * CENT
+
+
+def test_intervals_tile_time_across_a_change_of_length(area):
+    area.trade(Interval(FIRST.start + 1800, 900), {"ann": 100})
+    area.trade(2, {"ann": 1000})
+    area.settle(3)
+
+    rows = area.ledger.read(settled_intervals.select().order_by(settled_intervals.c.start))
+    minutes = [((row.start - FIRST.start) // 60, row.length_s // 60) for row in rows]
+    assert minutes == [(30, 15), (45, 15), (60, 60), (120, 60)]
+
+
+@pytest.mark.parametrize(
+    ("bad", "cause"),
+    [
+        (Reading(FIRST.shifted(1), 5, 0), "has not ended"),
+        (Reading(Interval(2**62, 3600), 5, 0), "has not ended"),
+        (Reading(Interval(0, 3600), 5, 0), "days old"),
+        (Reading(Interval(FIRST.start, 900), 5, 0), "not one of this market's"),
+        (Reading(Interval(FIRST.start - 7, 3600), 5, 0), "not one of this market's"),
+        (Reading(FIRST, 0, 2**32 - 1), "home_limit_kw"),
+    ],
+)
+def test_a_bad_reading_is_refused_and_the_rest_are_kept(area, bad, cause):
+    with capture_logs() as logs:
+        batch = [Reading(FIRST, 700, 200), bad]
+        Intake(area.ledger, area.settings.market).store([("ann", batch)], FIRST.end)
+
+    assert area.ledger.metered_wh(0, 2**63 - 1) == {FIRST: {"ann": 500}}
+    assert cause in logs[0]["cause"]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE journal SET amount_nano = 0",
+        "UPDATE settlements SET import_wh = 0",
+        "UPDATE contracts SET energy_wh = 0",
+        *(f"DELETE FROM {table}" for table in ("journal", "settlements", "contracts")),
+    ],
+)
+def test_the_database_refuses_to_rewrite_history(area, statement):
+    area.trade(0, {"ann": 1000})
+    area.settle()
+
+    with pytest.raises(IntegrityError, match="append-only"), area.ledger.writing() as connection:
+        connection.exec_driver_sql(statement)
