@@ -1,7 +1,7 @@
 """The home as the gateway knows it: its devices, what it has used and what it expects."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Mapping, Sequence
 from functools import partial
 
 import structlog
@@ -31,11 +31,12 @@ class Household:
         clock: Clock,
         history: Sequence[Usage] = (),
         memories: Mapping[str, Memory] | None = None,
+        wiring: Wiring | None = None,
     ) -> None:
         self._clock = clock
         self._fuse = settings.main_fuse
         self._watch_only = settings.watch_only
-        self.wiring = Wiring(clock, settings.period_s, watch_only=settings.watch_only)
+        self.wiring = wiring or Wiring(clock, settings.period_s, watch_only=settings.watch_only)
         self.meter = self.wiring.meter(settings.meter)
         self.inverters = [self.wiring.inverter(each) for each in settings.inverters]
         self.all_loads = list(build_loads(settings, self.wiring, memories or {}))
@@ -86,10 +87,10 @@ class Household:
         usage, meter = self._metering.running(interval), self.meter
         means = decide_powers(driven, plan, usage, self._base_load.power_w, now)
         most = ceilings_w(self._fuse, driven, means, meter.power_w, meter.phase_powers_w)
-        await asyncio.gather(
+        await _together(
             *(load.drive(means[load.name], most[load.name], interval, now) for load in driven),
             *(load.output.release() for load in idle),
-            self._limit_pv(plan.pv_limit_w),
+            *([self._limit_pv(plan.pv_limit_w)] if self.inverters else []),
         )
 
     def expect(self, interval: Interval, now: float) -> Expectation:
@@ -124,10 +125,15 @@ class Household:
         limitable_w = self._limitable_w
         share = limit_w / limitable_w if limit_w is not None and limitable_w else None
         self._is_curtailed = share is not None
-        await asyncio.gather(*(inverter.limit(share) for inverter in self.inverters))
+        await _together(*(inverter.limit(share) for inverter in self.inverters))
 
     def _log_new_problems(self) -> None:
         told, self._told = self._told, self.load_problems()
         for problem in self._told:
             if problem not in told:
                 log.warning(problem)
+
+
+async def _together(*commands: Awaitable[None]) -> None:
+    """A slow device must not hold up the others. One alone needs no task."""
+    await (commands[0] if len(commands) == 1 else asyncio.gather(*commands))

@@ -11,6 +11,7 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.cron import CronTrigger
 
 from edge_agent.conversation import Conversation
+from edge_agent.devices.wiring import Wiring
 from edge_agent.forecast import MEMORY_DAYS
 from edge_agent.household import Household
 from edge_agent.identity.file import home_of
@@ -34,7 +35,13 @@ log = structlog.get_logger()
 
 
 class Agent:
-    def __init__(self, settings: GatewaySettings, store: Store, own_clock: Clock) -> None:
+    def __init__(
+        self,
+        settings: GatewaySettings,
+        store: Store,
+        own_clock: Clock,
+        wiring: Wiring | None = None,
+    ) -> None:
         self.store = store
         self.clock = clock = MarketClock(own_clock)
         history: list[Usage] = []
@@ -44,7 +51,7 @@ class Agent:
             history = store.history.latest(3 * MEMORY_DAYS * DAY_S)
             checkpoint = store.history.checkpoint()
             self._memories = store.recall(_MEMORIES) or {}
-        self.household = Household(settings, clock, history, self._memories)
+        self.household = Household(settings, clock, history, self._memories, wiring)
         self.trader = Trader(settings, self.household, store, clock)
         new_conversation = partial(Conversation, settings.home, self.trader, store, clock)
         self.uplink = Uplink(settings, new_conversation, store)

@@ -39,6 +39,10 @@ class DayProfile:
 
 
 def read_loads(path: Path, hints: ReadingHints, day: date | None = None) -> list[DayProfile]:
+    return _profiles(read_load_series(path, hints), day)
+
+
+def read_load_series(path: Path, hints: ReadingHints) -> list[Series]:
     """Each home's demand, from a file or from a folder of one file per home."""
     columns = _read(path, hints)
     for series in columns:
@@ -51,10 +55,20 @@ def read_loads(path: Path, hints: ReadingHints, day: date | None = None) -> list
             cause = f"{series.name!r} is energy sent to the grid, not a load; remove that column"
             raise InputError.at(series.path, cause)
         _check_range(series, 0, MOST_HOME_W, "a load cannot be negative; give PV with --pv")
-    return _profiles(columns, day)
+    return columns
 
 
 def read_pv(path: Path, hints: ReadingHints, day: date | None = None) -> list[DayProfile]:
+    columns = read_pv_series(path, hints)
+    profiles = _profiles(columns, day)
+    for series, profile in zip(columns, profiles, strict=True):
+        if not profile.per_kwp and min(profile.power_w) > FAINT_W:
+            cause = f"{series.name!r} has output all night, so it is not PV; is it a --loads file?"
+            raise InputError.at(series.path, cause)
+    return profiles
+
+
+def read_pv_series(path: Path, hints: ReadingHints) -> list[Series]:
     """Each array's output, in W or in W per kWp."""
     columns = []
     for series in _read(path, hints):
@@ -63,12 +77,7 @@ def read_pv(path: Path, hints: ReadingHints, day: date | None = None) -> list[Da
         _check_range(series, -standby_w, most_w, "PV output must be written as positive")
         readings = [each._replace(power_w=max(0.0, each.power_w)) for each in series.readings]
         columns.append(replace(series, readings=readings))
-    profiles = _profiles(columns, day)
-    for series, profile in zip(columns, profiles, strict=True):
-        if not profile.per_kwp and min(profile.power_w) > FAINT_W:
-            cause = f"{series.name!r} has output all night, so it is not PV; is it a --loads file?"
-            raise InputError.at(series.path, cause)
-    return profiles
+    return columns
 
 
 def _read(path: Path, hints: ReadingHints) -> list[Series]:
