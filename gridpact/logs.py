@@ -1,24 +1,67 @@
 """Log set-up. Logs go to standard error, which leaves standard output to results."""
 
 import logging
+import os
 import sys
 
 import structlog
+from structlog.typing import EventDict, Processor
+
+_FORMAT_VARIABLE = "GRIDPACT_LOG_FORMAT"
 
 
 def configure_logging(level: int = logging.INFO) -> None:
+    """JSON under systemd, and text elsewhere. GRIDPACT_LOG_FORMAT=json or text decides instead."""
     structlog.configure(
         processors=[
+            structlog.contextvars.merge_contextvars,
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper(fmt="%Y-%m-%dT%H:%M:%SZ", utc=True),
-            structlog.dev.ConsoleRenderer(
-                colors=sys.stderr.isatty(), exception_formatter=structlog.dev.plain_traceback
-            ),
+            _resolve_context,
+            *_renderers(),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),
         # Looked up on each use, so that a progress bar can redirect the stream.
         logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
     )
-    # Both libraries log every retry and every job. We report the outcomes ourselves.
+    root = logging.getLogger()
+    if not any(isinstance(handler, _Forwarder) for handler in root.handlers):
+        root.addHandler(_Forwarder(logging.WARNING))
+    # These libraries log every retry and every job. We report the outcomes ourselves.
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+    logging.getLogger("mqtt").setLevel(logging.CRITICAL)
     logging.getLogger("apscheduler").setLevel(logging.WARNING)
+
+
+class _Forwarder(logging.Handler):
+    """Gives what libraries log the same form as our own lines."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        report = structlog.get_logger().bind(library=record.name)
+        write = report.error if record.levelno >= logging.ERROR else report.warning
+        write(record.getMessage().strip(), exc_info=record.exc_info)
+
+
+def _resolve_context(_logger: object, _method: str, event: EventDict) -> EventDict:
+    """A task keeps the context that it began with, so what moves is bound as a function."""
+    return {key: value() if callable(value) else value for key, value in event.items()}
+
+
+def _renderers() -> list[Processor]:
+    wish = os.environ.get(_FORMAT_VARIABLE, "").lower()
+    if wish == "json" or (wish != "text" and _writes_to_journal()):
+        return [
+            structlog.processors.format_exc_info,
+            structlog.processors.JSONRenderer(default=str),
+        ]
+    plain = structlog.dev.plain_traceback
+    return [structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), exception_formatter=plain)]
+
+
+def _writes_to_journal() -> bool:
+    """A terminal can inherit systemd's variable, so it has to name our own stream."""
+    try:
+        stream = os.fstat(sys.stderr.fileno())
+    except (OSError, ValueError):
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"

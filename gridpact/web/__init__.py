@@ -1,0 +1,1 @@
+"""What the household's page and the operator's have in common."""
