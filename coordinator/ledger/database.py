@@ -81,7 +81,7 @@ def _forbid_changes(connection: sql.Connection) -> None:
     if connection.dialect.name == "postgresql":
         run(
             "CREATE OR REPLACE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql"
-            f" AS $$ BEGIN RAISE EXCEPTION {refusal}; END $$"
+            f" AS $$ BEGIN RAISE restrict_violation USING MESSAGE = {refusal}; END $$"
         )
         for table in APPEND_ONLY:
             run(
