@@ -72,10 +72,14 @@ class MarketServer(MarketServiceServicer):
     async def Trade(self, request_iterator: Any, context: _Context) -> None:  # type: ignore[override]  # noqa: N802
         holder = caller(context)
         async with explaining(context, holder.home):
+            # Heard first: a gateway that is refused while it writes never learns the cause.
+            hello = await self._hear_hello(context, holder.home)
             # Watched before it is admitted, so that no revocation can fall between the two.
             with self._guard.watching(holder) as withdrawn:
                 await self._guard.admit(holder)
-                await self._trade(await self._hear_hello(context, holder.home), context, withdrawn)
+                # Or a refusal that overtakes the first write would fail, and leave the call open.
+                await context.send_initial_metadata(())
+                await self._trade(hello, context, withdrawn)
 
     async def _hear_hello(self, context: _Context, home: str) -> Hello:
         try:
