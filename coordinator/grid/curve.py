@@ -49,9 +49,9 @@ class PriceCurve:
         # Sorting puts the unknown last.
         ranked, count = np.sort(past, axis=0), known.sum(axis=0)
         median = (ranked[(count - 1) // 2, columns] + ranked[count // 2, columns]) / 2
-        expected = (past[known.argmax(axis=0), columns] + median) / 2
+        expected: Floats = (past[known.argmax(axis=0), columns] + median) / 2
         last_day = self._rows[self._rows[:, 0] >= self._edges[-1] - DAY_S]
-        return np.where(count > 0, expected, last_day[:, 2].mean())
+        return np.where(count > 0, expected, float(last_day[:, 2].mean()))
 
     def _within(self, running: Floats, starts: Floats, length_s: Floats | int) -> Floats:
         if not self._edges.size:
