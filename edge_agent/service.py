@@ -26,6 +26,7 @@ from edge_agent.trader import Trader
 from edge_agent.uplink import Uplink
 from gridpact.clock import Clock, SystemClock
 from gridpact.intervals import Interval
+from gridpact.supervisor import report_alive, report_ready
 from gridpact.units import DAY_S
 
 Memories = dict[str, dict[str, float]]
@@ -119,10 +120,12 @@ async def _run_under_one_name(settings: GatewaySettings) -> None:
         scheduler.add_job(agent.prune, nightly, name="prune", misfire_grace_time=None)
         scheduler.start()
         log.info("running", period_s=settings.period_s)
+        report_ready(period_s=settings.period_s)
         try:
             while not agent.uplink.has_new_name:
                 started = clock.monotonic()
                 await agent.cycle()
+                report_alive()
                 await clock.sleep(max(started + settings.period_s - clock.monotonic(), 0))
         finally:
             scheduler.shutdown(wait=False)
