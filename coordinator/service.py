@@ -1,6 +1,5 @@
 """Puts the coordinator together, and runs its gates by the calendar."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass
@@ -23,6 +22,7 @@ from gridpact.clock import Clock, SystemClock
 from gridpact.errors import InputError
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Stage
+from gridpact.supervisor import keep_reporting_alive, report_ready
 from gridpact.units import HOUR_S
 
 log = structlog.get_logger()
@@ -81,8 +81,9 @@ async def run_coordinator(settings: CoordinatorSettings) -> None:
         scheduler.start()
         next_gate = gates.next_run_time.isoformat()
         log.info("listening", address=coordinator.address, next_gate=next_gate)
+        report_ready()
         try:
-            await asyncio.Event().wait()
+            await keep_reporting_alive()
         finally:
             scheduler.pause()
             # First, or the scheduler would cancel the gate's job and log that as a failure.
