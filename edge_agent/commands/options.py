@@ -6,4 +6,6 @@ from typing import Annotated
 import typer
 
 DEFAULT_CONFIG = Path("gateway.toml")
-Config = Annotated[Path, typer.Option("--config", "-c", help="The settings file.")]
+Config = Annotated[
+    Path, typer.Option("--config", "-c", envvar="GRIDPACT_AGENT_CONFIG", help="The settings file.")
+]
