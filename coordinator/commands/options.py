@@ -6,4 +6,7 @@ from typing import Annotated
 import typer
 
 DEFAULT_CONFIG = Path("coordinator.toml")
-Config = Annotated[Path, typer.Option("--config", "-c", help="The settings file.")]
+Config = Annotated[
+    Path,
+    typer.Option("--config", "-c", envvar="GRIDPACT_COORDINATOR_CONFIG", help="The settings file."),
+]
