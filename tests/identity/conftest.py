@@ -1,0 +1,15 @@
+import pytest
+
+from coordinator.identity import guard
+from tests.coordinator.test_gate import street
+
+__all__ = ["street"]
+
+
+@pytest.fixture
+async def area(street, monkeypatch):
+    """A running coordinator, with `office` and `address`."""
+    monkeypatch.setattr(guard, "_SWEEP_PERIOD_S", 0.05)
+    await street.start()
+    street.office, street.address = street.coordinator.server.office, street.coordinator.address
+    return street
