@@ -7,9 +7,10 @@ from edge_agent.commands.probe import probe
 from edge_agent.commands.profiles import profiles
 from edge_agent.commands.run import run
 from edge_agent.commands.statement import statement
+from edge_agent.commands.status import status
 from gridpact.programs import new_program
 
 program = new_program("The gateway in a home: it trades for the home and runs its loads.")
 
-for command in (init, profiles, probe, check, enrol, run, statement):
+for command in (init, profiles, probe, check, enrol, run, status, statement):
     program.command()(command)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AbstractContextManager, AsyncExitStack, asynccontextmanager, suppress
 from datetime import UTC
 from functools import partial
 
@@ -17,6 +17,9 @@ from edge_agent.household import Household
 from edge_agent.identity.file import home_of
 from edge_agent.market_clock import MarketClock
 from edge_agent.metering import Usage
+from edge_agent.monitor import Monitor
+from edge_agent.outlets import open_outlets
+from edge_agent.overrides import Overrides
 from edge_agent.recorder import Recorder
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
@@ -43,6 +46,7 @@ class Agent:
         own_clock: Clock,
         wiring: Wiring | None = None,
     ) -> None:
+        self.settings = settings
         self.store = store
         self.clock = clock = MarketClock(own_clock)
         history: list[Usage] = []
@@ -57,8 +61,30 @@ class Agent:
         new_conversation = partial(Conversation, settings.home, self.trader, store, clock)
         self.uplink = Uplink(settings, new_conversation, store)
         self._recorder = Recorder(self.household.peaks_w, clock, checkpoint)
+        self.overrides = Overrides(self.household, store, clock, settings.timezone)
+        self.monitor = Monitor(self)
+
+    def log_context(self) -> AbstractContextManager[None]:
+        """Within it, and in tasks that start there, log lines name the home and the interval."""
+        return structlog.contextvars.bound_contextvars(
+            home=self.store.home, interval=self._name_interval
+        )
 
     async def cycle(self) -> None:
+        with self.log_context():
+            await self._control()
+        self.monitor.note_cycle()
+
+    async def prune(self) -> None:
+        with self.store.surviving_faults():
+            self.store.prune()
+
+    async def stop(self) -> None:
+        await self.household.release()
+        self._recorder.cut()
+        self._save()
+
+    async def _control(self) -> None:
         """Reads the devices and sets the loads. Writes to the disk come last."""
         interval_s = self.store.trades.membership.interval_s
         sample = await self.household.observe(interval_s)
@@ -69,14 +95,8 @@ class Agent:
         self._recorder.add(sample, self.store.trades.membership.interval_s)
         self._save()
 
-    async def prune(self) -> None:
-        with self.store.surviving_faults():
-            self.store.prune()
-
-    async def stop(self) -> None:
-        await self.household.release()
-        self._recorder.cut()
-        self._save()
+    def _name_interval(self) -> str:
+        return str(Interval.containing(self.clock.now(), self.store.trades.membership.interval_s))
 
     def _save(self) -> None:
         """What cannot be written now is kept for the next cycle."""
@@ -89,6 +109,7 @@ class Agent:
             if memories and memories != self._memories:
                 self.store.remember(_MEMORIES, memories)
                 self._memories = memories
+        self.overrides.save()
 
 
 @asynccontextmanager
@@ -101,7 +122,8 @@ async def open_agent(settings: GatewaySettings, clock: Clock) -> AsyncIterator[A
         agent = Agent(settings.model_copy(update={"home": store.home}), store, clock)
         stack.push_async_callback(agent.stop)
         await agent.cycle()
-        uplink = asyncio.create_task(agent.uplink.run())
+        with agent.log_context():
+            uplink = asyncio.create_task(agent.uplink.run())
         stack.push_async_callback(_cancel, uplink)
         yield agent
 
@@ -114,19 +136,20 @@ async def run_agent(settings: GatewaySettings) -> None:
 
 async def _run_under_one_name(settings: GatewaySettings) -> None:
     clock = SystemClock()
-    async with open_agent(settings, clock) as agent:
+    async with open_agent(settings, clock) as agent, open_outlets(agent):
         scheduler = AsyncIOScheduler(timezone=UTC)
         nightly = CronTrigger(hour=3, minute=20, timezone=UTC)
         scheduler.add_job(agent.prune, nightly, name="prune", misfire_grace_time=None)
         scheduler.start()
-        log.info("running", period_s=settings.period_s)
+        log.info("running", home=agent.store.home, period_s=settings.period_s)
         report_ready(period_s=settings.period_s)
         try:
             while not agent.uplink.has_new_name:
                 started = clock.monotonic()
                 await agent.cycle()
                 report_alive()
-                await clock.sleep(max(started + settings.period_s - clock.monotonic(), 0))
+                left_s = started + settings.period_s - clock.monotonic()
+                await agent.overrides.wait_for_change(max(left_s, 0))
         finally:
             scheduler.shutdown(wait=False)
 

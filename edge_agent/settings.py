@@ -9,8 +9,10 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from edge_agent.devices.settings import InverterSettings, MeterSettings
 from edge_agent.loads.outputs import MAINS_V
 from edge_agent.loads.settings import ApplianceSettings, BatterySettings, CarSettings, TankSettings
+from edge_agent.mqtt.settings import MqttSettings
 from gridpact.settings import Address, Name, Section, SettingsPath, Zone
 from gridpact.settings.fields import check_distinct
+from gridpact.web.settings import PageSettings
 
 DEFAULT_IDENTITY = Path("identity.json")
 
@@ -37,6 +39,10 @@ class RiskSettings(Section):
     exponent: float = Field(1.2, ge=1, le=4)
 
 
+class HouseholdPageSettings(PageSettings):
+    listen: Address = "127.0.0.1:7480"
+
+
 class GatewaySettings(Section):
     home: Name = ""
     coordinator: list[Address] = Field(default_factory=list)
@@ -55,6 +61,8 @@ class GatewaySettings(Section):
     appliances: list[ApplianceSettings] = Field(default_factory=list)
     batteries: list[BatterySettings] = Field(default_factory=list)
     risk: RiskSettings = RiskSettings()
+    page: HouseholdPageSettings = HouseholdPageSettings()
+    mqtt: MqttSettings | None = None
 
     @field_validator("coordinator", mode="before")
     @classmethod

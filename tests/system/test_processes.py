@@ -34,6 +34,7 @@ GATEWAY = """
 identity = "{home}.json"
 store = "{home}.db"
 period_s = 0.5
+page.listen = "127.0.0.1:0"
 meter = {{ url = "{meter}", profile = "eastron-sdm630" }}
 [[tanks]]
 url = "{heater}"
@@ -81,7 +82,7 @@ def test_a_heater_is_switched_by_a_contract(tmp_path):
 
         houses["keen"].wait_for(r"heater switched +power_w=[1-9]\d\d\d")
         for gateway in gateways.values():
-            gateway.wait_for(r"(?s)(contracts agreed +market='real-time.*){4}")
+            gateway.wait_for(r"(?s)(contracts agreed [^\n]*market='real-time.*){4}")
         twin = run("gridpact-agent", "run", "-c", tmp_path / "keen.toml")
         assert "already running" in twin.stderr
         gateways["keen"].process.send_signal(signal.SIGHUP)

@@ -1,0 +1,173 @@
+"""Takes snapshots of a running gateway. It reads no device and commands nothing."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import datetime
+from functools import cache
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+from edge_agent.accounts import Costs, steps_ahead, traded_price
+from edge_agent.loads.battery import Battery
+from edge_agent.loads.car import Car
+from edge_agent.loads.load import FlexibleLoad
+from edge_agent.loads.tank import Tank
+from edge_agent.reasons import Situation, explain
+from edge_agent.snapshot import Check, Kind, LoadState, Snapshot
+from gridpact.intervals import Interval
+from gridpact.units import energy_wh
+
+if TYPE_CHECKING:
+    from edge_agent.service import Agent
+
+_KINDS: dict[type, Kind] = {Tank: "tank", Car: "car", Battery: "battery"}
+_STALLED_PERIODS = 3
+_LEAST_STALL_S = 30
+_WORTH_TELLING_SKEW_S = 30
+
+
+class Monitor:
+    def __init__(self, agent: "Agent") -> None:
+        self.troubles: dict[str, str] = {}
+        """What is wrong with the page or with MQTT."""
+        self._agent = agent
+        self._costs = Costs(agent.store)
+        self._cycles = 0
+        self._cycled_at = agent.clock.monotonic()
+        self._cycled = asyncio.Event()
+        self._taken_wh: defaultdict[str, float] = defaultdict(float)
+        self._given_wh: defaultdict[str, float] = defaultdict(float)
+
+    def note_cycle(self) -> None:
+        earlier, self._cycled_at = self._cycled_at, self._agent.clock.monotonic()
+        for load in self._agent.household.all_loads:
+            wh = energy_wh(load.output.power_w or 0, self._cycled_at - earlier)
+            (self._taken_wh if wh >= 0 else self._given_wh)[load.name] += abs(wh)
+        self._cycles += 1
+        self._cycled.set()
+        self._cycled.clear()
+
+    async def wait_for_cycle(self, most_s: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(most_s):
+                await self._cycled.wait()
+
+    def checks(self) -> dict[Check, bool]:
+        """Inverters are left out, because many stop answering at night."""
+        agent, household = self._agent, self._agent.household
+        names = {load.name for load in household.loads}
+        own = [device for device in household.wiring.devices if device.name in names]
+        stall_s = max(_STALLED_PERIODS * agent.settings.period_s, _LEAST_STALL_S)
+        return {
+            "control": agent.clock.monotonic() - self._cycled_at < stall_s,
+            "meter": household.meter.power_w is not None,
+            "loads": not (household.load_problems() or any(d.error or d.refusal for d in own)),
+            "store": agent.store.problem is None,
+            "coordinator": agent.uplink.connected.is_set(),
+        }
+
+    def snapshot(self) -> Snapshot:
+        agent, household, store = self._agent, self._agent.household, self._agent.store
+        now, zone, membership = agent.clock.now(), agent.settings.timezone, store.trades.membership
+        interval = Interval.containing(now, membership.interval_s)
+        plan, price, ahead = None, None, []
+        with store.surviving_faults():
+            plan, price = agent.trader.plan(interval), traded_price(store, interval)
+            ahead = steps_ahead(household.planner, store, interval, plan, price)
+        situation = Situation(now, interval, zone, plan, price, ahead)
+        today, month = self._costs.today_and_month(datetime.fromtimestamp(now, zone))
+        import_wh, export_wh = household.meter.counters_wh or (None, None)
+        checks = self.checks()
+        return Snapshot(
+            version=_version(),
+            home=store.home,
+            supplier=membership.supplier,
+            currency=membership.currency,
+            timezone=zone.key,
+            now=now,
+            interval_s=interval.length_s,
+            checks=checks,
+            problems=list(self._problems(checks)),
+            devices=self._devices(),
+            cycles=self._cycles,
+            cycle_age_s=agent.clock.monotonic() - self._cycled_at,
+            clock_skew_s=agent.clock.skew_s,
+            grid_w=household.meter.power_w,
+            import_wh=import_wh,
+            export_wh=export_wh,
+            has_pv=bool(household.inverters),
+            pv_w=_total(each.power_w for each in household.inverters),
+            pv_wh=_total(each.counter_wh for each in household.inverters),
+            price_per_kwh=ahead[0].price_per_kwh if ahead else price,
+            contracted_wh=plan.contracted_wh if plan else None,
+            away_until=agent.overrides.away_until,
+            loads=[self._load_state(load, situation) for load in household.all_loads],
+            ahead=ahead,
+            today=today,
+            month=month,
+        )
+
+    def _load_state(self, load: FlexibleLoad, situation: Situation) -> LoadState:
+        kind = _KINDS.get(type(load), "appliance")
+        is_ours, obstacle = (
+            load in self._agent.household.loads,
+            self._agent.overrides.obstacle(load),
+        )
+        if not is_ours:
+            state, reason = "watched", "the gateway is set to switch nothing"
+        elif obstacle:
+            state, reason = "off", obstacle
+        else:
+            state, reason = explain(load, kind, situation)
+        return LoadState(
+            name=load.name,
+            kind=kind,
+            state=state,
+            reason=reason,
+            is_running=bool(load.output.commanded_w) and not obstacle,
+            power_w=load.output.power_w,
+            temperature_c=load.temperature_c if isinstance(load, Tank) else None,
+            soc_pct=load.soc_pct if isinstance(load, Battery) else None,
+            taken_wh=self._taken_wh[load.name],
+            given_wh=self._given_wh[load.name],
+            can_boost=load.can_boost and is_ours,
+            is_boosted=load.is_boosted,
+            obstacle=obstacle,
+        )
+
+    def _devices(self) -> dict[str, bool]:
+        answering: dict[str, bool] = {}
+        for device in self._agent.household.wiring.devices:
+            answering[device.name] = answering.get(device.name, True) and device.answering
+        return answering
+
+    def _problems(self, checks: dict[Check, bool]) -> Iterator[str]:
+        agent = self._agent
+        if not checks["control"]:
+            yield "the control of loads has stalled"
+        yield from agent.household.wiring.problems()
+        if not (checks["meter"] or agent.household.meter.device.error):
+            yield "the meter gives no power reading"
+        yield from agent.household.load_problems()
+        if agent.store.problem:
+            yield agent.store.problem
+        if not checks["coordinator"]:
+            cause = agent.uplink.problem or "connecting"
+            yield f"no connection to the supplier, so the home follows its own plan ({cause})"
+        if abs(skew_s := agent.clock.skew_s) > _WORTH_TELLING_SKEW_S:
+            way = "ahead" if skew_s > 0 else "behind"
+            yield f"the gateway's clock is {abs(skew_s):.0f} s {way}, so it goes by the supplier's"
+        yield from self.troubles.values()
+
+
+def _total(values: Iterable[float | None]) -> float | None:
+    """A sum with a part missing would look like a counter that was reset."""
+    parts = list(values)
+    return None if not parts or None in parts else sum(filter(None, parts))
+
+
+@cache
+def _version() -> str:
+    return version("gridpact")

@@ -1,0 +1,94 @@
+"""The gateway at one moment, as the page, MQTT, the metrics and `status` all tell it.
+
+Unknown is None. Power into the home, or into a load, is positive.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["tank", "car", "battery", "appliance"]
+Check = Literal["control", "meter", "loads", "store", "coordinator"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadState:
+    name: str
+    kind: Kind
+    state: str
+    reason: str
+    is_running: bool
+    power_w: float | None
+    temperature_c: float | None
+    soc_pct: float | None
+    taken_wh: float
+    given_wh: float
+    """Both count from the gateway's start."""
+    can_boost: bool
+    is_boosted: bool
+    obstacle: str | None
+    """Why it cannot be boosted just now."""
+
+    @property
+    def summary(self) -> str:
+        return f"{self.state}: {self.reason}"
+
+    @property
+    def boost_label(self) -> str:
+        return "Charge now" if self.kind == "car" else "Heat now"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    """One interval of the plan."""
+
+    start: int
+    price_per_kwh: float | None
+    contracted_wh: int | None
+    draws_wh: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    """Of the intervals that have been settled since a local midnight."""
+
+    since: int
+    amount: float
+    intervals: int
+    import_wh: int
+    export_wh: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    version: str
+    home: str
+    supplier: str
+    currency: str
+    timezone: str
+    now: float
+    interval_s: int
+    checks: dict[Check, bool]
+    problems: list[str]
+    devices: dict[str, bool]
+    """Whether each one answers."""
+    cycles: int
+    cycle_age_s: float
+    clock_skew_s: float
+    grid_w: float | None
+    import_wh: float | None
+    export_wh: float | None
+    has_pv: bool
+    pv_w: float | None
+    pv_wh: float | None
+    price_per_kwh: float | None
+    contracted_wh: int | None
+    """For the running interval. None if the home had no part in its real-time market."""
+    away_until: float | None
+    loads: list[LoadState]
+    ahead: list[Step]
+    today: Cost
+    month: Cost
+
+    @property
+    def is_working(self) -> bool:
+        return all(self.checks.values())
