@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Mapping, Sequence
 from functools import partial
+from math import inf
 
 import structlog
 
@@ -12,7 +13,7 @@ from edge_agent.devices.wiring import Wiring
 from edge_agent.forecast import Expectation, Forecaster
 from edge_agent.fuse import ceilings_w
 from edge_agent.loads.assembly import build_loads
-from edge_agent.loads.load import Memory
+from edge_agent.loads.load import FlexibleLoad, Memory
 from edge_agent.metering import Metering, Sample, Usage
 from edge_agent.planner import Planner
 from edge_agent.settings import GatewaySettings, Location
@@ -52,6 +53,7 @@ class Household:
         self.planner = Planner(self.loads, self._fuse.power_w if self._fuse else None)
         self._base_load = BaseLoad()
         self._is_curtailed = False
+        self._meter_polls = 0
         self._observed_at: float | None = None
         self._told: list[str] = []
 
@@ -81,12 +83,14 @@ class Household:
         """Without contracts, the home follows a plan of its own."""
         plan = plan or self.planner.local_plan(interval, now)
         idle = [
-            each for each in self.loads if each.runs_itself and each.name not in plan.allotments
+            load
+            for load in self.loads
+            if load.runs_itself and (load.name not in plan.allotments or load.problem)
         ]
         driven = [load for load in self.loads if load not in idle]
-        usage, meter = self._metering.running(interval), self.meter
+        usage = self._metering.running(interval)
         means = decide_powers(driven, plan, usage, self._base_load.power_w, now)
-        most = ceilings_w(self._fuse, driven, means, meter.power_w, meter.phase_powers_w)
+        most = self._ceilings_w(driven, means)
         await _together(
             *(load.drive(means[load.name], most[load.name], interval, now) for load in driven),
             *(load.output.release() for load in idle),
@@ -113,8 +117,22 @@ class Household:
         return problems
 
     async def release(self) -> None:
-        await asyncio.gather(*(load.output.release() for load in self.loads), self._limit_pv(None))
+        async def let_go() -> None:
+            await _together(*(load.output.release() for load in self.loads), self._limit_pv(None))
+
+        await self.wiring.insist_on(let_go)
         self.wiring.close()
+
+    def _ceilings_w(
+        self, loads: Sequence[FlexibleLoad], means: Mapping[str, float]
+    ) -> dict[str, float]:
+        if self._fuse is None:
+            return dict.fromkeys(means, inf)
+        meter, polls = self.meter, self.meter.device.poll_count
+        is_news, self._meter_polls = polls != self._meter_polls, polls
+        return ceilings_w(
+            self._fuse, loads, means, meter.power_w, meter.phase_powers_w, is_news=is_news
+        )
 
     @property
     def _limitable_w(self) -> float:

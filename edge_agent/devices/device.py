@@ -119,6 +119,10 @@ class Device:
             task.add_done_callback(self._attempts.discard)
             await asyncio.wait([task], timeout=GLANCE * self.period_s)
 
+    def forget_failures(self) -> None:
+        """Makes the next command wait for its outcome, which `error` and `refusal` then show."""
+        self._failures, self.error, self.refusal = 0, None, None
+
     def at_unit(self, unit: int) -> "Device":
         """A twin that only reads, to try another unit id with."""
         return Device(

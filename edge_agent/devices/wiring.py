@@ -2,7 +2,11 @@
 
 import asyncio
 import os
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import TypeVar
+
+import structlog
 
 from edge_agent.devices.bus import Bus
 from edge_agent.devices.device import GLANCE, Device
@@ -25,6 +29,10 @@ from gridpact.units import WH_PER_KWH
 
 # The share of a period that a cycle waits for a device that usually answers in time.
 _PATIENCE = 0.5
+_RELEASE_S = 15
+_RELEASE_ATTEMPTS = 10
+
+log = structlog.get_logger()
 
 _Part = TypeVar("_Part", bound=Part)
 
@@ -38,6 +46,7 @@ class Wiring:
         self._watch_only = watch_only
         self._buses: dict[str, Bus] = {}
         self._polls: dict[Device, asyncio.Task[None]] = {}
+        self._timerless: list[Device] = []
         self._slow: set[Device] = set()
 
     def meter(self, settings: MeterSettings) -> Meter:
@@ -79,6 +88,9 @@ class Wiring:
             watch_only=self._watch_only,
         )
         self.devices.append(device)
+        is_load = role in ("heater", "relay", "charger", "battery")
+        if is_load and not (self._watch_only or settings.profile.has_own_timer(role)):
+            self._timerless.append(device)
         return device
 
     async def poll(self) -> None:
@@ -108,6 +120,22 @@ class Wiring:
         if self._polls:
             await asyncio.wait(self._polls.values())
         self._collect()
+
+    async def insist_on(self, release: Callable[[], Awaitable[None]]) -> None:
+        """Repeats a release until every device that has no timer of its own has taken it."""
+        left = list(self._timerless)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_RELEASE_S):
+                for attempt in range(_RELEASE_ATTEMPTS):
+                    if attempt:
+                        await self._clock.sleep(1)
+                    for device in left:
+                        device.forget_failures()
+                    await release()
+                    if not (left := [each for each in left if each.error or each.refusal]):
+                        break
+        for device in left:
+            log.error("could not be put in its safe state; see to it by hand", device=device.name)
 
     def problems(self) -> list[str]:
         return [

@@ -53,6 +53,10 @@ class Battery(FlexibleLoad):
     def memory(self) -> Memory:
         return {}
 
+    @property
+    def problem(self) -> str | None:
+        return "left to itself: its charge cannot be read" if self.soc_pct is None else None
+
     def need(self, start: float, now: float) -> Need | None:
         return None
 

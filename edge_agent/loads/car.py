@@ -13,6 +13,7 @@ from gridpact.units import HOUR_S, WH_PER_KWH, energy_wh
 
 _IDLE_W = 200
 # A car that takes nothing for this long, though it may, is full or is waiting on its own timer.
+# It is tried again after a rest, which doubles each time.
 _REFUSAL_S = 600
 _RETRY_S = HOUR_S
 # Progress is stored in steps, to spare the SD card.
@@ -43,7 +44,7 @@ class Car(FlexibleLoad):
         self._delivered_wh = memory.get("delivered_wh", 0.0)
         self._usual_stay_s = memory.get("usual_stay_s", _FIRST_STAY_S)
         self._refused_s = self._resting_s = 0.0
-        self._is_full = False
+        self._refusals = 0
 
     @property
     def memory(self) -> Memory:
@@ -62,7 +63,7 @@ class Car(FlexibleLoad):
     def update(self, now: float, elapsed_s: float) -> None:
         super().update(now, elapsed_s)
         if self._charger.plugged is False:
-            self._plugged_at, self._is_full, self.is_boosted = None, False, False
+            self._plugged_at, self._refusals, self.is_boosted = None, 0, False
             self._delivered_wh = self._refused_s = self._resting_s = 0
         elif self._charger.plugged:
             if self._plugged_at is None:
@@ -73,12 +74,13 @@ class Car(FlexibleLoad):
             self._delivered_wh += energy_wh(power_w, elapsed_s)
             self._resting_s = max(self._resting_s - elapsed_s, 0)
             if power_w >= _IDLE_W:
-                self._refused_s = 0
+                self._refused_s = self._refusals = 0
             elif self.output.commanded_w:
                 self._refused_s += elapsed_s
             if self._refused_s >= _REFUSAL_S:
-                self._is_full = self._delivered_wh >= _MEMORY_STEP_WH
-                self._refused_s, self._resting_s, self.is_boosted = 0, _RETRY_S, False
+                self._refused_s, self.is_boosted = 0, False
+                self._resting_s = _RETRY_S * 2**self._refusals
+                self._refusals += 1
 
     def need(self, start: float, now: float) -> Need | None:
         if self._plugged_at is None or not self.limits(now).most_w:
@@ -111,7 +113,7 @@ class Car(FlexibleLoad):
 
     def limits(self, now: float) -> Limits:
         ready = self._charger.plugged and not self._charger.has_fault
-        wants = self._left_wh > 0 and not (self._is_full or self._resting_s)
+        wants = self._left_wh > 0 and not self._resting_s
         most_w = self.output.rated_w if ready and (wants or self.is_boosted) else 0
         return Limits(most_w if self.is_boosted else 0, most_w)
 

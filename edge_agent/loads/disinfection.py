@@ -5,11 +5,14 @@ from gridpact.units import DAY_S
 
 # Nobody knows when a tank that we take over was last disinfected.
 _FIRST_DUE_S = 2 * DAY_S
+# Any heater gets its tank there in less than this.
+_LONGEST_S = DAY_S / 2
 
 
 class Disinfection:
     def __init__(self, settings: TankSettings, due: float | None) -> None:
         self.due = due
+        self.has_failed = False
         self._every_s = settings.disinfect_every_days * DAY_S
         self._temperature_c = settings.disinfect_c
         self._hold_s = settings.disinfect_minutes * 60
@@ -24,6 +27,7 @@ class Disinfection:
             self.due = now + min(_FIRST_DUE_S, self._every_s)
         # A clock that was wrong, or a shorter setting, must not put it off.
         self.due = min(self.due, now + self._every_s)
+        self.has_failed = now > self.due + _LONGEST_S
         if temperature_c is None or temperature_c < self._temperature_c:
             self._held_s = None
             return

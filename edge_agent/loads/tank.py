@@ -50,7 +50,7 @@ class Tank(FlexibleLoad):
         self._zone = zone
         self._wh_per_k = settings.volume_l * _WATER_WH_PER_L_K
         self._disinfection = Disinfection(settings, memory.get("disinfection_due"))
-        self._use = WaterUse(settings.daily_use_kwh * WH_PER_KWH, zone, memory)
+        self.use = WaterUse(settings.daily_use_kwh * WH_PER_KWH, zone, memory)
         self._forced_to_c: float | None = None
         self._earlier_c: float | None = None
         self._boost_to_c: float | None = None
@@ -64,7 +64,7 @@ class Tank(FlexibleLoad):
     def memory(self) -> Memory:
         due = self._disinfection.due
         disinfection = {} if due is None else {"disinfection_due": due // HOUR_S * HOUR_S}
-        return {**disinfection, **self._use.memory}
+        return {**disinfection, **self.use.memory}
 
     @property
     def problem(self) -> str | None:
@@ -72,8 +72,12 @@ class Tank(FlexibleLoad):
             return "heating is stopped: the heater reports a fault"
         if self.temperature_c is None:
             return "heating is stopped: the water's temperature cannot be read"
+        if self._lacks_timer:
+            return "heating is stopped: the heater's power timeout is off; set it on its web page"
         if self._settings.disinfect_every_days and not self._can_disinfect:
             return f"cannot be disinfected: the heater's own limit is {self._top_c:g} °C"
+        if self._disinfection.has_failed:
+            return "disinfection has not succeeded: is the tank's own thermostat set too low?"
         return None
 
     @property
@@ -101,7 +105,7 @@ class Tank(FlexibleLoad):
 
     def need(self, start: float, now: float) -> Need | None:
         temperature_c, settings = self.temperature_c, self._settings
-        if temperature_c is None:
+        if temperature_c is None or self._lacks_timer:
             return None
 
         def wh_to(goal_c: float) -> float:
@@ -117,7 +121,7 @@ class Tank(FlexibleLoad):
         return Need(
             wh=max(
                 wh_to(self._target_c(deadline))
-                + self._use.expected_wh(max(now, self.away_until), deadline),
+                + self.use.expected_wh(max(now, self.away_until), deadline),
                 0,
             ),
             opens=min(opens, start) if urgent_wh else opens,
@@ -139,7 +143,7 @@ class Tank(FlexibleLoad):
         slots: list[Slot] = []
         deadline = need.deadline
         for interval in intervals:
-            reserve_wh = self._use.peak_wh(interval.end, interval.end + _RESERVE_S)
+            reserve_wh = self.use.peak_wh(interval.end, interval.end + _RESERVE_S)
             least_wh = floor_wh + min(reserve_wh, most_reserve_wh)
             if is_away := interval.end < self.away_until:
                 least_wh = _FROST_C * self._wh_per_k
@@ -147,14 +151,14 @@ class Tank(FlexibleLoad):
                 ready_wh = self._target_c(deadline) * self._wh_per_k
                 if deadline >= interval.end or interval == intervals[0]:
                     least_wh = max(
-                        least_wh, ready_wh + self._use.expected_wh(interval.end, deadline)
+                        least_wh, ready_wh + self.use.expected_wh(interval.end, deadline)
                     )
                 deadline = self._deadline_after(deadline)
-            use = self._use.cautious_wh if slots else self._use.expected_wh
+            use = self.use.cautious_wh if slots else self.use.expected_wh
             use_wh = 0 if is_away else use(interval.start, interval.end)
             slots.append(Slot(interval.length_s, use_wh, least_wh))
         return Reservoir(
-            level_wh=capacity_wh - need.room_wh - self._use.expected_wh(now, intervals[0].start),
+            level_wh=capacity_wh - need.room_wh - self.use.expected_wh(now, intervals[0].start),
             capacity_wh=capacity_wh,
             slots=slots,
             charge_w=need.power_w,
@@ -169,13 +173,13 @@ class Tank(FlexibleLoad):
         # It will take more than it needs when energy is cheap.
         yield Window(max(need.opens, now), opens, max(need.wh, need.room_wh), need.power_w)
         while opens < until:
-            yield Window(opens, deadline, self._use.expected_wh(opens, deadline), need.power_w)
+            yield Window(opens, deadline, self.use.expected_wh(opens, deadline), need.power_w)
             opens, deadline = deadline, self._deadline_after(deadline)
 
     def limits(self, now: float) -> Limits:
         """With no temperature to go by, nothing is heated."""
         temperature_c = self.temperature_c
-        if temperature_c is None:
+        if temperature_c is None or self._lacks_timer:
             return Limits(0, 0)
         room_w = mean_power_w((self._top_c - temperature_c) * self._wh_per_k, self._period_s)
         most_w = min(max(room_w, 0), self.output.rated_w)
@@ -201,7 +205,7 @@ class Tank(FlexibleLoad):
             return
         if self._earlier_c is not None:
             warmed_wh = (temperature_c - self._earlier_c) * self._wh_per_k
-            self._use.note(energy_wh(power_w, elapsed_s) - warmed_wh, elapsed_s, now)
+            self.use.note(energy_wh(power_w, elapsed_s) - warmed_wh, elapsed_s, now)
         self._earlier_c = temperature_c
 
     def _deadline_after(self, moment: float) -> float:
@@ -212,6 +216,11 @@ class Tank(FlexibleLoad):
         if self._can_disinfect and self._disinfection.is_near(deadline):
             return max(settings.target_c, settings.disinfect_c + MARGIN_K)
         return settings.target_c
+
+    @property
+    def _lacks_timer(self) -> bool:
+        is_off = self._heater is not None and self._heater.timeout_s == 0
+        return is_off and not self._settings.allow_without_timer
 
     @property
     def _top_c(self) -> float:

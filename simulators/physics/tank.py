@@ -78,7 +78,11 @@ class Tank:
         self._expire_setpoint()
 
     def _to_timeout_s(self) -> float:
-        return self.timeout_s - self._setpoint_age_s if self._setpoint_w else math.inf
+        return (
+            self.timeout_s - self._setpoint_age_s
+            if self._setpoint_w and self.timeout_s
+            else math.inf
+        )
 
     def _next_switch(self) -> tuple[float, float]:
         """When either thermostat switches next, and at what temperature."""
@@ -101,7 +105,7 @@ class Tank:
                 self.on_backup = False
 
     def _expire_setpoint(self) -> None:
-        if self._setpoint_age_s >= self.timeout_s:
+        if self._setpoint_age_s >= self.timeout_s > 0:
             self._setpoint_w = 0.0
 
     def _net_heating_w(self, at_c: float) -> float:
