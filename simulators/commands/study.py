@@ -50,7 +50,7 @@ def study(
         typer.Option(
             help="The unit of the demand's spread in the risk premium.", rich_help_panel=_ASSUMED
         ),
-    ] = SpreadUnit.KWH,
+    ] = SpreadUnit.TRADES,
     day: options.DayOfData = None,
     timezone: options.Timezone = None,
     unit: options.Unit = None,

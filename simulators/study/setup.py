@@ -47,7 +47,8 @@ class SpreadUnit(StrEnum):
 class LinkSizes(NamedTuple):
     """What a forward link carries each way in an hour. The paper does not say."""
 
-    home_kwh: float = microgrid.PV_PEAK_KW
+    # More than any of the IEEE homes uses in an hour, so that each can hedge its whole load.
+    home_kwh: float = 4
     generator_kwh: float = max(generator.capacity_kw for generator in microgrid.GENERATORS)
 
 

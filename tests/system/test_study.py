@@ -6,9 +6,7 @@ from tests.system.programs import run
 def test_the_papers_findings_show_on_the_ieee_data(reference, tmp_path):
     data = reference / "data"
     files = ["--loads", data / "ieee-eulv-loads.csv", "--pv", data / "pv-day.csv"]
-    # The top price falls only if every home hedges its whole peak: see docs/study.md.
-    hedged = ["--spread-unit", "trades", "--home-link-kwh", 4]
-    result = run("gridpact-sim", "study", *files, *hedged, "--seeds", 1, "--json", cwd=tmp_path)
+    result = run("gridpact-sim", "study", *files, "--seeds", 1, "--json", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     study = json.loads(result.stdout)
     a, b = study["a"], study["b"]
