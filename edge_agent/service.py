@@ -29,6 +29,7 @@ from edge_agent.trader import Trader
 from edge_agent.uplink import Uplink
 from gridpact.clock import Clock, SystemClock
 from gridpact.intervals import Interval
+from gridpact.logs import Current
 from gridpact.supervisor import report_alive, report_ready
 from gridpact.units import DAY_S
 
@@ -67,7 +68,7 @@ class Agent:
     def log_context(self) -> AbstractContextManager[None]:
         """Within it, and in tasks that start there, log lines name the home and the interval."""
         return structlog.contextvars.bound_contextvars(
-            home=self.store.home, interval=self._name_interval
+            home=self.store.home, interval=Current(self._running_interval)
         )
 
     async def cycle(self) -> None:
@@ -95,8 +96,8 @@ class Agent:
         self._recorder.add(sample, self.store.trades.membership.interval_s)
         self._save()
 
-    def _name_interval(self) -> str:
-        return str(Interval.containing(self.clock.now(), self.store.trades.membership.interval_s))
+    def _running_interval(self) -> Interval:
+        return Interval.containing(self.clock.now(), self.store.trades.membership.interval_s)
 
     def _save(self) -> None:
         """What cannot be written now is kept for the next cycle."""

@@ -3,9 +3,10 @@
 import logging
 import os
 import sys
+from collections.abc import Callable
 
 import structlog
-from structlog.typing import EventDict, Processor
+from structlog.typing import Processor
 
 _FORMAT_VARIABLE = "GRIDPACT_LOG_FORMAT"
 
@@ -17,7 +18,6 @@ def configure_logging(level: int = logging.INFO) -> None:
             structlog.contextvars.merge_contextvars,
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper(fmt="%Y-%m-%dT%H:%M:%SZ", utc=True),
-            _resolve_context,
             *_renderers(),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),
@@ -33,6 +33,16 @@ def configure_logging(level: int = logging.INFO) -> None:
     logging.getLogger("apscheduler").setLevel(logging.WARNING)
 
 
+class Current:
+    """A bound value that is looked up for each line. A task would keep the one it began with."""
+
+    def __init__(self, look_up: Callable[[], object]) -> None:
+        self._look_up = look_up
+
+    def __repr__(self) -> str:
+        return str(self._look_up())
+
+
 class _Forwarder(logging.Handler):
     """Gives what libraries log the same form as our own lines."""
 
@@ -40,11 +50,6 @@ class _Forwarder(logging.Handler):
         report = structlog.get_logger().bind(library=record.name)
         write = report.error if record.levelno >= logging.ERROR else report.warning
         write(record.getMessage().strip(), exc_info=record.exc_info)
-
-
-def _resolve_context(_logger: object, _method: str, event: EventDict) -> EventDict:
-    """A task keeps the context that it began with, so what moves is bound as a function."""
-    return {key: value() if callable(value) else value for key, value in event.items()}
 
 
 def _renderers() -> list[Processor]:
