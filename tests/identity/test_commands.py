@@ -27,7 +27,8 @@ def test_from_init_to_revoke(tmp_path):
     ):
         no_meter.bind(("127.0.0.1", 0))
         url = f"tcp://127.0.0.1:{no_meter.getsockname()[1]}"
-        pi.write_text(f'period_s = 0.2\nmeter = {{ url = "{url}", profile = "eastron-sdm630" }}')
+        meter = f'meter = {{ url = "{url}", profile = "eastron-sdm630" }}'
+        pi.write_text(f"period_s = 0.2\npage.enabled = false\n{meter}")
         with service(tmp_path / "a.log", "gridpact-agent", "run", "-c", pi) as agent:
             agent.wait_for("has not enrolled")
             coordinator.wait_for("listening")

@@ -37,6 +37,7 @@ GATEWAY = """
 home = "doomed"
 coordinator = "127.0.0.1:{port}"
 period_s = 1
+page.listen = "127.0.0.1:0"
 meter = {{ url = "{meter}", profile = "eastron-sdm630" }}
 tanks = [{{ url = "{heater}", profile = "mypv-ac-thor", volume_l = 200, heater_kw = 3 }}]
 [[cars]]
