@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
-.PHONY: demo test lint format stubs lock device-tables check-install
+.PHONY: demo test lint format stubs lock device-tables check-install check-deploy
 
 demo: .venv/has-all
 	$(BIN)/gridpact-sim demo $(ARGS)
@@ -39,6 +39,9 @@ device-tables: .venv/has-dev
 
 check-install: .venv/has-dev
 	.ci/check-install
+
+check-deploy: .venv/has-dev
+	.ci/check-deploy
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("gridpact needs Python 3.11 or later: make PYTHON=python3.11")'
