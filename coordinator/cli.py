@@ -8,9 +8,10 @@ from coordinator.commands.prices import prices
 from coordinator.commands.revoke import revoke
 from coordinator.commands.run import run
 from coordinator.commands.statement import statement
+from coordinator.commands.status import status
 from gridpact.programs import new_program
 
 program = new_program("The supplier's service: it clears the markets and keeps the ledger.")
 
-for command in (init, run, invite, revoke, prices, statement, feeder, backup):
+for command in (init, run, status, invite, revoke, prices, statement, feeder, backup):
     program.command()(command)

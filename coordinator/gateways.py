@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import structlog
 
 from coordinator.connection import Connection
+from coordinator.contacts import Contacts
 from coordinator.ledger import ClosedMarket, Ledger
 from coordinator.settlement.desk import SettlementDesk
 from gridpact.clock import Clock
@@ -21,6 +22,8 @@ log = structlog.get_logger()
 
 class Gateways:
     def __init__(self, ledger: Ledger, clock: Clock, desk: SettlementDesk) -> None:
+        self.contacts = Contacts(ledger)
+        self.dispute_count = 0
         self._ledger = ledger
         self._desk = desk
         self._clock = clock
@@ -30,6 +33,9 @@ class Gateways:
 
     def connected(self) -> dict[str, Connection]:
         return dict(sorted(self._connections.items()))
+
+    def names(self) -> frozenset[str]:
+        return frozenset(self._connections)
 
     async def admit(self, hello: Hello) -> tuple[Connection, int]:
         """A connection with what it missed queued on it, and the sequence of its newest award."""
@@ -44,6 +50,7 @@ class Gateways:
                 earlier.replaced = True
                 earlier.close()
             connection = self._connections[hello.home] = Connection(hello.home)
+            self.contacts.arrived(hello.home, hello.version, self._clock.now())
             _send(connection, missed)
         with ExitStack() as on_failure:
             on_failure.callback(self.dismiss, connection)
@@ -56,6 +63,7 @@ class Gateways:
         self._desk.forget(connection)
         if self._connections.get(connection.home) is connection:
             del self._connections[connection.home]
+            self.contacts.left(connection.home, self._clock.now())
 
     async def commit_and_deliver(self, closed: Sequence[ClosedMarket]) -> None:
         async with self._in_order:
@@ -81,6 +89,7 @@ class Gateways:
         if not isinstance(receipt, Receipt):
             return
         if receipt.disputed:
+            self.dispute_count += len(receipt.disputed)
             log.error("home disputes awards", home=connection.home, sequences=receipt.disputed)
             await asyncio.to_thread(self._ledger.note_disputes, connection.home, receipt.disputed)
         connection.acknowledge(receipt.cursor)

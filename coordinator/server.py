@@ -14,6 +14,7 @@ from coordinator.identity.guard import EndedError, Guard, explaining
 from coordinator.identity.office import IdentityOffice
 from coordinator.identity.tls import caller, server_credentials
 from coordinator.ledger import Ledger
+from coordinator.monitoring.grpc_health import GrpcHealth
 from coordinator.settings import CoordinatorSettings
 from gridpact.clock import Clock
 from gridpact.errors import InputError, ProtocolError
@@ -39,6 +40,7 @@ class MarketServer(MarketServiceServicer):
         self, settings: CoordinatorSettings, gateways: Gateways, ledger: Ledger, clock: Clock
     ) -> None:
         self.office = IdentityOffice(settings, ledger)
+        self.health = GrpcHealth()
         self.message_count = 0
         self._settings = settings
         self._gateways = gateways
@@ -54,6 +56,7 @@ class MarketServer(MarketServiceServicer):
         enrolment = EnrolmentServer(self.office, self._guard, self._settings.addresses)
         add_IdentityServiceServicer_to_server(enrolment, self._server)
         add_MarketServiceServicer_to_server(self, self._server)
+        await self.health.join(self._server)
         try:
             port = self._server.add_secure_port(listen, server_credentials(self.office.authority))
         except RuntimeError as error:
@@ -65,6 +68,7 @@ class MarketServer(MarketServiceServicer):
 
     async def stop(self) -> None:
         self._sweeping.cancel()
+        await self.health.enter_graceful_shutdown()
         for connection in self._gateways.connected().values():
             connection.close()
         await self._server.stop(grace=1)

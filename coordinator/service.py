@@ -15,6 +15,8 @@ from coordinator.gateways import Gateways
 from coordinator.grid.sources import PriceSource
 from coordinator.grid.watcher import open_prices
 from coordinator.ledger import Ledger
+from coordinator.monitoring.monitor import Monitor
+from coordinator.outlets import open_outlets
 from coordinator.server import MarketServer
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.desk import SettlementDesk
@@ -64,11 +66,12 @@ async def run_coordinator(settings: CoordinatorSettings) -> None:
     """Runs until cancelled."""
     market, clock = settings.market, SystemClock()
     async with open_coordinator(settings, clock) as coordinator:
+        monitor = Monitor(coordinator, settings, clock)
         running = Interval.containing(clock.now(), market.interval_s)
         first_gate = datetime.fromtimestamp(running.end - market.gate_lead_s, UTC)
         scheduler = AsyncIOScheduler(timezone=UTC)
         gates = scheduler.add_job(
-            coordinator.gate.close,
+            monitor.close_gate,
             IntervalTrigger(seconds=market.interval_s, start_date=first_gate, timezone=UTC),
             name="gate",
             # A gate that runs late is still worth closing, until its interval starts.
@@ -77,13 +80,14 @@ async def run_coordinator(settings: CoordinatorSettings) -> None:
         if first_gate.timestamp() < clock.now():
             # Half of the time left is for the gateways to connect, and half for the gate.
             late = datetime.fromtimestamp((clock.now() + running.end) / 2, UTC)
-            gates = scheduler.add_job(coordinator.gate.close, DateTrigger(late, UTC), name="gate")
+            gates = scheduler.add_job(monitor.close_gate, DateTrigger(late, UTC), name="gate")
         scheduler.start()
         next_gate = gates.next_run_time.isoformat()
         log.info("listening", address=coordinator.address, next_gate=next_gate)
         report_ready()
         try:
-            await keep_reporting_alive()
+            async with open_outlets(monitor):
+                await keep_reporting_alive()
         finally:
             scheduler.pause()
             # First, or the scheduler would cancel the gate's job and log that as a failure.

@@ -15,8 +15,9 @@ from coordinator.settlement.settings import SettlementSettings
 from gridpact.intervals import is_interval_length
 from gridpact.market.terms import Terms
 from gridpact.settings import Address, Name, Section, SettingsPath, Zone
-from gridpact.settings.fields import check_distinct
+from gridpact.settings.fields import check_distinct, split_address
 from gridpact.units import DAY_S, kwh, nano_per_wh
+from gridpact.web.settings import PageSettings
 
 # A day of quarter hours. Shorter intervals are for tests, which want a short horizon.
 _MOST_FORWARD_INTERVALS = 96
@@ -97,6 +98,10 @@ class GeneratorSettings(Section):
     quadratic_cost: float = Field(0, ge=0, le=_DEAREST)
 
 
+class OperatorPageSettings(PageSettings):
+    listen: Address = "127.0.0.1:7421"
+
+
 class CoordinatorSettings(Section):
     listen: Address = "127.0.0.1:7420"
     addresses: list[Address] = Field(default_factory=list, max_length=8)
@@ -108,6 +113,7 @@ class CoordinatorSettings(Section):
     settlement: SettlementSettings = SettlementSettings()
     generators: list[GeneratorSettings] = Field(default_factory=list)
     grid: GridSettings | None = None
+    page: OperatorPageSettings = OperatorPageSettings()
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -123,6 +129,13 @@ class CoordinatorSettings(Section):
         """Beside the ledger, unless the settings say where."""
         is_given = "authority" in self.model_fields_set
         return self.authority if is_given else self.ledger.with_name(self.authority.name)
+
+    @property
+    def page_settings(self) -> PageSettings:
+        """Where the market takes any free port, so does the page, unless the settings give one."""
+        if "listen" in self.page.model_fields_set or split_address(self.listen)[1]:
+            return self.page
+        return self.page.model_copy(update={"listen": "127.0.0.1:0"})
 
     @property
     def hosted_names(self) -> list[str]:

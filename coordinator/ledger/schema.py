@@ -20,6 +20,15 @@ homes = Table(
     Column("last_seen", BigInteger, nullable=False),
 )
 
+# For the operator's page alone: the version that a gateway gave, and when it last came or went.
+contacts = Table(
+    "contacts",
+    metadata,
+    Column("home", String, primary_key=True),
+    Column("version", String, nullable=False),
+    Column("moment", BigInteger, nullable=False),
+)
+
 markets = Table(
     "markets",
     metadata,

@@ -1,0 +1,1 @@
+"""Whether the coordinator is working: its status, health and metrics."""

@@ -1,0 +1,74 @@
+"""A status as Prometheus metrics. What is unknown has no sample, and no label names a home."""
+
+from collections.abc import Iterator, Mapping
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from coordinator.monitoring.facts import Facts
+from coordinator.monitoring.status import Activity, Status
+from coordinator.settings import MarketSettings
+
+_PREFIX = "gridpact_coordinator_"
+
+
+def metrics_of(status: Status, market: MarketSettings) -> Iterator[Metric]:
+    yield _family("check_ok", "Whether a health check passes.", "check", status.checks)
+    yield _single("interval_seconds", "The length of an interval.", market.interval_s)
+    yield _single("gate_lead_seconds", "The time that a gate has.", market.gate_lead_s)
+    if status.service:
+        yield from _of_service(status.service)
+    if status.ledger:
+        yield from _of_ledger(status.ledger)
+
+
+def _of_service(activity: Activity) -> Iterator[Metric]:
+    yield _family("info", "Always 1.", "version", {activity.version: 1})
+    for name, meaning, value in (
+        ("gates_total", "Gates since the start.", activity.gates),
+        ("gate_failures_total", "Gates that ended in an error.", activity.failed_gates),
+        ("gate_duration_seconds", "Of the last gate.", activity.gate_s),
+        ("disputes_total", "Awards that gateways have disputed.", activity.disputes),
+        ("messages_total", "To and from gateways.", activity.messages),
+    ):
+        yield _single(name, meaning, value)
+
+
+def _of_ledger(facts: Facts) -> Iterator[Metric]:
+    yield _family("gateways", "Gateways in each state.", "state", facts.gateways)
+    for name, meaning, value in (
+        ("contracted_load_watts", "Of the running interval.", facts.contracted_w),
+        ("limit_watts", "Of the running interval.", facts.limit_w),
+        ("metered_load_watts", "Of the newest settled interval.", facts.metered_w),
+        ("metered_limit_watts", "Of the newest settled interval.", facts.metered_limit_w),
+        ("imbalance_watt_hours", "Of the newest settled interval.", facts.imbalance_wh),
+        ("settled_until_timestamp_seconds", "The end of that interval.", facts.settled_until),
+    ):
+        yield _single(name, meaning, value)
+    newest = {str(each.stage): each for each in (facts.forward, facts.real_time) if each}
+    void = {stage: each.method is None for stage, each in newest.items()}
+    yield _family("market_void", "Whether the newest market failed its check.", "stage", void)
+    for name, meaning, field in (
+        ("traded_until_timestamp_seconds", "The end of the newest market's interval.", "end"),
+        ("market_rounds", "Of the newest market.", "rounds"),
+        ("market_homes", "Homes that took part in the newest market.", "homes"),
+        ("market_price_per_kwh", "The supplier's buying price there.", "price_per_kwh"),
+        ("market_shortfall_watt_hours", "Demand that nobody could supply.", "shortfall_wh"),
+        ("market_surplus_watt_hours", "Supply that nobody could use.", "surplus_wh"),
+    ):
+        values = {stage: getattr(each, field) for stage, each in newest.items()}
+        yield _family(name, meaning, "stage", values)
+
+
+def _single(name: str, meaning: str, value: float | None) -> Metric:
+    return _family(name, meaning, None, {"": value})
+
+
+def _family(
+    name: str, meaning: str, label: str | None, values: Mapping[str, float | None]
+) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(_PREFIX + name, meaning, labels=[label] if label else [])
+    for key, value in values.items():
+        if value is not None:
+            family.add_metric([key] if label else [], value)
+    return family
