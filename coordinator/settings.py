@@ -3,19 +3,33 @@
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from coordinator.clearing.ladder import DEFAULT_RUNGS
 from coordinator.clearing.methods import Method
 from coordinator.grid.settings import GRID, GridSettings
+from coordinator.ledger.location import (
+    DEFAULT_AREA,
+    Location,
+    PostgresArea,
+    check_area,
+    is_meant_as_url,
+)
 from coordinator.settlement.settings import SettlementSettings
 from gridpact.intervals import is_interval_length
 from gridpact.market.terms import Terms
 from gridpact.settings import Address, Name, Section, SettingsPath, Zone
-from gridpact.settings.fields import check_distinct, split_address
+from gridpact.settings.fields import beside_settings_file, check_distinct, split_address
 from gridpact.units import DAY_S, kwh, nano_per_wh
 from gridpact.web.settings import PageSettings
 
@@ -102,10 +116,27 @@ class OperatorPageSettings(PageSettings):
     listen: Address = "127.0.0.1:7421"
 
 
+def _locate(given: object, info: ValidationInfo) -> Location:
+    area = info.data.get("area", DEFAULT_AREA)
+    if isinstance(given, PostgresArea):
+        return given
+    if not isinstance(given, str | Path) or not str(given).strip():
+        raise ValueError("should be a file's path or a postgresql:// URL, in quotes")
+    if isinstance(given, str) and is_meant_as_url(given):
+        return PostgresArea(given.strip(), area)
+    if area != DEFAULT_AREA:
+        raise ValueError("is a file, which holds one area; take `area` out, or use PostgreSQL")
+    return beside_settings_file(Path(given), info)
+
+
 class CoordinatorSettings(Section):
     listen: Address = "127.0.0.1:7420"
     addresses: list[Address] = Field(default_factory=list, max_length=8)
-    ledger: SettingsPath = Path("ledger.db")
+    area: Annotated[str, AfterValidator(check_area)] = DEFAULT_AREA
+    ledger: Annotated[Location, PlainValidator(_locate)] = Field(
+        Path("ledger.db"), validate_default=True
+    )
+    takeover_s: float = Field(30, ge=1, le=3600)
     authority: SettingsPath = Path("authority.pem")
     timezone: Zone = ZoneInfo("UTC")
     market: MarketSettings = MarketSettings()
@@ -126,9 +157,10 @@ class CoordinatorSettings(Section):
 
     @property
     def authority_path(self) -> Path:
-        """Beside the ledger, unless the settings say where."""
-        is_given = "authority" in self.model_fields_set
-        return self.authority if is_given else self.ledger.with_name(self.authority.name)
+        """Beside a ledger that is a file, unless the settings say where."""
+        if "authority" in self.model_fields_set or not isinstance(self.ledger, Path):
+            return self.authority
+        return self.ledger.with_name(self.authority.name)
 
     @property
     def page_settings(self) -> PageSettings:

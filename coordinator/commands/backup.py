@@ -7,7 +7,6 @@ import typer
 
 from coordinator.commands.options import DEFAULT_CONFIG, Config
 from coordinator.ledger.backup import back_up
-from coordinator.ledger.existing import check_exists
 from coordinator.settings import CoordinatorSettings
 from gridpact.settings import load_settings
 
@@ -16,8 +15,7 @@ def backup(
     file: Annotated[Path, typer.Argument(help="The new file to write.")],
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Copy the ledger to a file. The service may be running."""
+    """Copy the ledger to an SQLite file. The service may be running."""
     settings = load_settings(config, CoordinatorSettings)
-    check_exists(settings.ledger)
-    back_up(settings.ledger, file)
+    back_up(settings.ledger, settings.market.currency, file)
     print(f"Copied {settings.ledger} to {file}.")

@@ -9,6 +9,7 @@ import sqlalchemy as sql
 from coordinator.identity.authority import Authority
 from coordinator.identity.register import RefusedError, Register
 from coordinator.ledger import Ledger
+from coordinator.ledger.authorities import has_authority, tie_authority
 from coordinator.settings import CoordinatorSettings
 from gridpact import certificates
 from gridpact.certificates import Holder
@@ -25,11 +26,12 @@ class IdentityOffice:
         path = settings.authority_path
         if path.exists():
             self.authority = Authority(path)
-        elif self.register.homes():
+        elif self.register.homes() or has_authority(ledger):
             cause = "is missing, and the homes in the ledger trust no other authority; restore it"
             raise InputError.at(path, cause)
         else:
             self.authority = Authority.create(path)
+        tie_authority(ledger, self.authority.certificate, path)
 
     def check_home(self, home: str) -> None:
         check_name(home)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import sqlalchemy as sql
 
+from coordinator.ledger import postgres
+from coordinator.ledger.location import Location, PostgresArea
 from coordinator.ledger.schema import APPEND_ONLY, about, metadata
 from gridpact.errors import InputError
 
@@ -24,8 +26,28 @@ FORMAT_VERSION = max(_MIGRATIONS)
 _BUSY_TIMEOUT_S = 30
 
 
-def open_database(path: Path, currency: str) -> tuple[sql.Engine, str]:
-    """The engine and the ledger's id. A new file becomes an empty ledger."""
+def open_database(location: Location, currency: str) -> tuple[sql.Engine, str]:
+    """The engine and the ledger's id. A new file or area becomes an empty ledger."""
+    if isinstance(location, Path):
+        return _open_file(location, currency)
+    return _open_area(location, currency)
+
+
+def _open_area(area: PostgresArea, currency: str) -> tuple[sql.Engine, str]:
+    engine = postgres.new_engine(area)
+    try:
+        with ExitStack() as on_failure:
+            on_failure.callback(engine.dispose)
+            with engine.begin() as connection:
+                postgres.make_schema(connection, area)
+                ledger_id = prepare(connection, area, currency)
+            on_failure.pop_all()
+    except sql.exc.DBAPIError as error:
+        raise postgres.refusal(area, error) from error
+    return engine, ledger_id
+
+
+def _open_file(path: Path, currency: str) -> tuple[sql.Engine, str]:
     url = sql.URL.create("sqlite", database=str(path))
     engine = sql.create_engine(url, connect_args={"timeout": _BUSY_TIMEOUT_S})
     sql.event.listen(engine, "connect", _make_durable)
@@ -47,7 +69,7 @@ def open_database(path: Path, currency: str) -> tuple[sql.Engine, str]:
     return engine, ledger_id
 
 
-def prepare(connection: sql.Connection, path: Path, currency: str) -> str:
+def prepare(connection: sql.Connection, place: Location, currency: str) -> str:
     """Returns the ledger's id. It is one transaction, so a failed migration changes nothing."""
     inspector = sql.inspect(connection)
     tables = inspector.get_table_names()
@@ -58,13 +80,13 @@ def prepare(connection: sql.Connection, path: Path, currency: str) -> str:
     elif about.name not in tables or all(
         column["name"] != "format_version" for column in inspector.get_columns(about.name)
     ):
-        raise InputError.at(path, "is a database, but not a gridpact ledger")
+        raise InputError.at(place, "is a database, but not a gridpact ledger")
     version = connection.scalars(sql.select(about.c.format_version)).one()
     if version > FORMAT_VERSION:
-        raise InputError.at(path, f"has format {version}, from a newer gridpact; please upgrade")
+        raise InputError.at(place, f"has format {version}, from a newer gridpact; please upgrade")
     row = connection.execute(about.select()).one()
     if row.currency != currency:
-        raise InputError.at(path, f"is kept in {row.currency}, but market.currency is {currency}")
+        raise InputError.at(place, f"is kept in {row.currency}, but market.currency is {currency}")
     for newer in range(version + 1, FORMAT_VERSION + 1):
         for statement in _MIGRATIONS[newer]:
             connection.exec_driver_sql(statement)

@@ -2,17 +2,17 @@
 
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sql
 
 from coordinator.clearing.methods import Method
 from coordinator.ledger.database import open_database
+from coordinator.ledger.location import Location
 from coordinator.ledger.schema import (
     about,
     awards,
@@ -26,6 +26,7 @@ from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
 
 Row = sql.Row[*tuple[Any, ...]]
+Begin = Callable[[], AbstractContextManager[sql.Connection]]
 
 _MARK_STALE = (
     settled_intervals.update()
@@ -62,10 +63,16 @@ class ClosedMarket:
 
 
 class Ledger:
-    def __init__(self, path: Path, currency: str) -> None:
-        self.engine, self.id = open_database(path, currency)
+    def __init__(self, location: Location, currency: str) -> None:
+        self.engine, self.id = open_database(location, currency)
+        self.location = location
         self.currency = currency
         self._writer = threading.Lock()
+        self._begin: Begin = self.engine.begin
+
+    def write_through(self, begin: Begin) -> None:
+        """From now on every write is one of these transactions, so that a lock can fence it."""
+        self._begin = begin
 
     def close(self) -> None:
         """Waits for a write that is under way."""
@@ -185,7 +192,7 @@ class Ledger:
     @contextmanager
     def writing(self) -> Iterator[sql.Connection]:
         """One transaction, with every other writer shut out."""
-        with self._writer, self.engine.begin() as connection:
+        with self._writer, self._begin() as connection:
             # Commands write from other processes. This takes the lock on any database.
             connection.execute(_TAKE_WRITE_LOCK)
             yield connection

@@ -84,7 +84,7 @@ def _not_blank(path: object) -> object:
     return path
 
 
-def _beside_settings_file(path: Path, info: ValidationInfo) -> Path:
+def beside_settings_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     if "\0" in str(path):
         raise ValueError("holds a null character")
@@ -102,5 +102,5 @@ SettingsPath = Annotated[
     Path,
     Field(strict=False, validate_default=True),
     BeforeValidator(_not_blank),
-    AfterValidator(_beside_settings_file),
+    AfterValidator(beside_settings_file),
 ]

@@ -16,6 +16,7 @@ _LIMIT_MIB = 1
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
 _ASSIGNMENT = re.compile(r"""\s*(?:([\w.-]+)|["']([^"']*)["'])\s*=""")
 _POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
+_PASSWORD = re.compile(r"(://[^:/@]*:).*(?=@)|(://[^:/@]*:)(?!\d+/).*|(password\w*\s*=).*")
 _SLIPS = {
     "[\u2018\u2019\u201c\u201d]": 'use straight quotes: "',
     "[\u00a0\u202f\u3000]": "retype its spaces: one is a no-break or wide space",
@@ -56,7 +57,8 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
         return InputError.at(path, f"not valid TOML: {message}")
     line = int(position[1] or text.rstrip().count("\n") + 1)
     source = text.split("\n")[line - 1]
-    cause = f"not valid TOML: {_POSITION.sub('', message)}, in: {source.strip()[:80]}"
+    shown = _PASSWORD.sub(r"\1\2\3***", source).strip()[:80]
+    cause = f"not valid TOML: {_POSITION.sub('', message)}, in: {shown}"
     hint = next((hint for slip, hint in _SLIPS.items() if re.search(slip, source)), None)
     return InputError.at(path, f"{cause} ({hint})" if hint else cause, line=line)
 
