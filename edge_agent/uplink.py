@@ -4,7 +4,7 @@ import asyncio
 import random
 import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from importlib import import_module
 
@@ -38,7 +38,11 @@ log = structlog.get_logger()
 
 class Uplink:
     def __init__(
-        self, settings: GatewaySettings, new_conversation: Callable[[], Conversation], store: Store
+        self,
+        settings: GatewaySettings,
+        new_conversation: Callable[[], Conversation],
+        store: Store,
+        back_off: Callable[[float], Awaitable[None]] = asyncio.sleep,
     ) -> None:
         self.connected = asyncio.Event()
         self.problem: str | None = None
@@ -48,6 +52,7 @@ class Uplink:
         self._settings = settings
         self._new_conversation = new_conversation
         self._store = store
+        self._back_off = back_off
         self._retry_s: float = _FIRST_RETRY_S
         self._connected_at = 0.0
         self._next_renewal_try = 0.0
@@ -69,7 +74,7 @@ class Uplink:
                 if await self._visit(address, identity):
                     break
             # Jitter keeps a street of gateways from coming back in the same instant.
-            await asyncio.sleep(self._retry_s * random.uniform(0.5, 1))
+            await self._back_off(self._retry_s * random.uniform(0.5, 1))
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
 
     async def _visit(self, address: str, identity: Identity) -> bool:
