@@ -1,5 +1,6 @@
 """What the home is prepared to trade in one market. A bid never leaves the house."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -91,6 +92,8 @@ class RealTimeBid(_Bid):
     held_wh: int
     demands: tuple[tuple[str, Demand], ...]
     """By the name of the load. A load may have several."""
+    expected_price: float = sys.float_info.max
+    """What buying would cost with no scarcity."""
 
     @property
     def preferences(self) -> Preferences:

@@ -21,6 +21,8 @@ class Plan(NamedTuple):
     allotments: Mapping[str, Allotment]
     pv_limit_w: float | None = None
     share_w: float | None = None
+    is_scarce: bool = False
+    """The feeder is full, so what one home leaves unused has to offset another's excess."""
 
 
 class BaseLoad:
@@ -115,7 +117,7 @@ def _range(load: FlexibleLoad, plan: Plan, usage: Usage, now: float) -> _Range:
         wanted = [mean_power_w(allotment.total_wh, interval.length_s)] * 3
     else:
         planned_w = rest_w(allotment.total_wh)
-        need = load.need(now, now)
+        need = None if plan.is_scarce else load.need(now, now)
         useful_w = max(planned_w, mean_power_w(need.wh if need else 0, left_s))
         wanted = [rest_w(allotment.required_wh), planned_w, useful_w]
     least_w, most_w = load.limits(now)

@@ -128,7 +128,7 @@ class Household:
     ) -> dict[str, float]:
         if self._fuse is None:
             return dict.fromkeys(means, inf)
-        meter, polls = self.meter, self.meter.device.poll_count
+        meter, polls = self.meter, self.meter.poll_count
         is_news, self._meter_polls = polls != self._meter_polls, polls
         return ceilings_w(
             self._fuse, loads, means, meter.power_w, meter.phase_powers_w, is_news=is_news

@@ -4,7 +4,7 @@ Working back from the end of the outlook, we hold the value of what a store cont
 steps. Each interval's offers merge into those steps, and its use and limits shift and trim them.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import quantiles
 from typing import NamedTuple
@@ -34,6 +34,8 @@ class Slot(NamedTuple):
     use_wh: float
     least_wh: float
     """What it has to hold at the end."""
+    cushion_wh: float = 0
+    """Up to this level, what it holds then is also insurance."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +51,8 @@ class Reservoir:
     """For each kWh that is taken out."""
     loss_per_hour: float = 0
     urgent_wh: float = 0
+    cushion_per_kwh_hour: float = 0
+    """What that insurance is worth."""
 
 
 class Schedule(NamedTuple):
@@ -58,90 +62,84 @@ class Schedule(NamedTuple):
     """In each interval, if prices come as expected."""
 
 
-class _Step(NamedTuple):
-    value: float
-    wh: float
-
-
-class _Worth(NamedTuple):
-    """The value of each further Wh held, from the least that may be held."""
-
-    least_wh: float
-    steps: list[_Step]
+_Step = tuple[float, float]
+"""A value per kWh, and how many Wh have it."""
+_Worth = tuple[float, list[_Step]]
+"""The least that may be held, and the value of each further Wh."""
 
 
 def look_ahead(store: Reservoir, prospects: Sequence[Prospect], length_s: int) -> Schedule:
     """There is one prospect for each of the store's slots."""
+    worths, efficiency = _worths(store, prospects, length_s), store.efficiency
+    level_wh, urgent_wh, draws_wh = store.level_wh, store.urgent_wh, []
+    for slot, worth, prospect in zip(store.slots, worths, prospects, strict=True):
+        level_wh -= slot.use_wh
+        drawn = _taken_wh(store, _reach(store, slot, level_wh, worth, urgent_wh), worth, prospect)
+        draws_wh.append(drawn)
+        level_wh += drawn * efficiency if drawn > 0 else drawn / efficiency
+        urgent_wh = 0
+    first = store.slots[0]
+    reach = _reach(store, first, store.level_wh - first.use_wh, worths[0], store.urgent_wh)
+    return Schedule(_demands(store, reach, worths[0]), draws_wh)
+
+
+def _worths(store: Reservoir, prospects: Sequence[Prospect], length_s: int) -> list[_Worth]:
+    """At the end of each slot. Offers are counted inside the store."""
+    efficiency, capacity_wh, slots = store.efficiency, store.capacity_wh, store.slots
     prices = [prospect.buy_price for prospect in prospects]
-    offers = [
-        _offers(store, slot, prospect, max(prices))
-        for slot, prospect in zip(store.slots, prospects, strict=True)
-    ]
+    outbidding = (max(prices) + _OUTBIDDING_PER_KWH) / efficiency
     # What is left at the end would otherwise have to be bought in some cheap hour after it.
     leftover = quantiles(prices, n=5)[0] if len(prices) > 1 else prices[0]
     kept = 1 - store.loss_per_hour * length_s / HOUR_S
-    worths = [_trimmed(0, [_Step(leftover, store.capacity_wh)], store, store.slots[-1])]
-    for index in range(len(prospects) - 1, 0, -1):
-        (least_wh, steps), (buys, sells) = worths[-1], offers[index]
-        merged = sorted((_Step(v * kept, wh) for v, wh in (*steps, *buys, *sells)), reverse=True)
-        least_wh += store.slots[index].use_wh - sum(step.wh for step in buys)
-        worths.append(_trimmed(least_wh, merged, store, store.slots[index - 1]))
-    worths.reverse()
-
-    level_wh, draws_wh, first = store.level_wh, [], None
-    for slot, worth, prospect in zip(store.slots, worths, prospects, strict=True):
-        demands = _demands(store, slot, level_wh - slot.use_wh, worth, urgent=first is None)
-        first = demands if first is None else first
-        draws_wh.append(_taken_wh(demands, prospect))
-        drawn = draws_wh[-1]
-        level_wh += drawn * store.efficiency if drawn > 0 else drawn / store.efficiency
-        level_wh -= slot.use_wh
-    return Schedule(first or [], draws_wh)
-
-
-def _offers(
-    store: Reservoir, slot: Slot, prospect: Prospect, top_price: float
-) -> tuple[list[_Step], list[_Step]]:
-    """What the store could take in and give out, counted inside it."""
-    efficiency = store.efficiency
-    most_wh = energy_wh(store.charge_w, slot.open_s)
-    within_wh = min(most_wh, max(prospect.share_wh, 0))
-    buys = [
-        _Step((prospect.buy_price + _CERTAINTY_PER_KWH) / efficiency, within_wh * efficiency),
-        _Step((top_price + _OUTBIDDING_PER_KWH) / efficiency, (most_wh - within_wh) * efficiency),
-    ]
-    if not store.discharge_w or prospect.sell_price <= 0:
-        return buys, []
-    value = prospect.sell_price * efficiency - store.wear_per_kwh
-    return buys, [_Step(value, energy_wh(store.discharge_w, slot.open_s) / efficiency)]
+    insurance = store.cushion_per_kwh_hour * length_s / HOUR_S
+    start_wh, steps, worths = 0.0, [(leftover, capacity_wh)], []
+    for slot, (buy_price, sell_price, share_wh) in zip(slots[::-1], prospects[::-1], strict=True):
+        least_wh = min(max(start_wh, slot.least_wh), capacity_wh)
+        cushion_wh = min(max(slot.cushion_wh, least_wh), capacity_wh)
+        insuring = _between(start_wh, steps, least_wh, cushion_wh) if cushion_wh > least_wh else []
+        steps = [(value + insurance, wh) for value, wh in insuring] + _between(
+            start_wh, steps, cushion_wh, capacity_wh
+        )
+        worths.append((least_wh, steps))
+        most_wh = energy_wh(store.charge_w, slot.open_s) * efficiency
+        within_wh = min(most_wh, max(share_wh, 0) * efficiency)
+        offers = [((buy_price + _CERTAINTY_PER_KWH) / efficiency, within_wh)]
+        if within_wh < most_wh:
+            offers.append((outbidding, most_wh - within_wh))
+        if store.discharge_w and sell_price > 0:
+            out_wh = energy_wh(store.discharge_w, slot.open_s) / efficiency
+            offers.append((sell_price * efficiency - store.wear_per_kwh, out_wh))
+        steps = sorted([(value * kept, wh) for value, wh in steps + offers], reverse=True)
+        start_wh = least_wh + slot.use_wh - most_wh
+    return worths[::-1]
 
 
-def _trimmed(start_wh: float, steps: Sequence[_Step], store: Reservoir, slot: Slot) -> _Worth:
-    least_wh = min(max(start_wh, slot.least_wh), store.capacity_wh)
-    return _Worth(least_wh, list(_between(start_wh, steps, least_wh, store.capacity_wh)))
-
-
-def _between(
-    at_wh: float, steps: Sequence[_Step], low_wh: float, high_wh: float
-) -> Iterator[_Step]:
+def _between(at_wh: float, steps: Sequence[_Step], low_wh: float, high_wh: float) -> list[_Step]:
+    inside = []
     for value, wh in steps:
-        if (inside_wh := min(at_wh + wh, high_wh) - max(at_wh, low_wh)) > 1e-6:
-            yield _Step(value, inside_wh)
-        at_wh += wh
+        until_wh = at_wh + wh
+        if at_wh < low_wh:
+            wh = until_wh - low_wh
+        if until_wh > high_wh:
+            wh -= until_wh - high_wh
+        if wh > 1e-6:
+            inside.append((value, wh))
+        at_wh = until_wh
+    return inside
 
 
-def _demands(
-    store: Reservoir, slot: Slot, idle_wh: float, worth: _Worth, *, urgent: bool
-) -> list[Demand]:
-    """`idle_wh` is where the level would end if nothing flowed."""
-    efficiency = store.efficiency
-    highest_wh = idle_wh + energy_wh(store.charge_w, slot.open_s) * efficiency
-    lowest_wh = idle_wh - energy_wh(store.discharge_w, slot.open_s) / efficiency
-    if urgent and store.urgent_wh:
-        lowest_wh = idle_wh + store.urgent_wh
-    lowest_wh = min(max(lowest_wh, worth.least_wh), highest_wh)
-    change_wh = lowest_wh - idle_wh
-    required_wh = change_wh / efficiency if change_wh > 0 else change_wh * efficiency
+_Reach = tuple[float, float, float]
+"""The lowest level that a slot may end at, the level if nothing flows, and the highest."""
+
+
+def _reach(store: Reservoir, slot: Slot, idle_wh: float, worth: _Worth, urgent_wh: float) -> _Reach:
+    highest_wh = idle_wh + energy_wh(store.charge_w, slot.open_s) * store.efficiency
+    out_wh = energy_wh(store.discharge_w, slot.open_s) / store.efficiency
+    return min(max(idle_wh + (urgent_wh or -out_wh), worth[0]), highest_wh), idle_wh, highest_wh
+
+
+def _demands(store: Reservoir, reach: _Reach, worth: _Worth) -> list[Demand]:
+    efficiency, (lowest_wh, idle_wh, highest_wh) = store.efficiency, reach
     charging = [
         Demand(0, wh / efficiency, value * efficiency)
         for value, wh in _between(*worth, max(lowest_wh, idle_wh), highest_wh)
@@ -152,14 +150,30 @@ def _demands(
         Demand(0, wh * efficiency, max((value + store.wear_per_kwh) / efficiency, least_price))
         for value, wh in _between(*worth, lowest_wh, idle_wh)
     ]
-    steps = [*holding, *charging]
+    steps, required_wh = [*holding, *charging], _at_meter(lowest_wh - idle_wh, efficiency)
     return [Demand(required_wh, 0, steps[0].value_per_kwh if steps else 0), *steps]
 
 
-def _taken_wh(demands: Sequence[Demand], prospect: Prospect) -> float:
-    required_wh = taken_wh = demands[0].required_wh
-    for demand in demands[1:]:
-        price = prospect.sell_price if taken_wh < -1e-6 else prospect.buy_price
-        if demand.value_per_kwh > price:
-            taken_wh += demand.flexible_wh
-    return min(taken_wh, max(prospect.share_wh, required_wh, 0))
+def _taken_wh(store: Reservoir, reach: _Reach, worth: _Worth, prospect: Prospect) -> float:
+    """What `_demands` would buy at the expected price, within the home's share."""
+    efficiency, (lowest_wh, idle_wh, highest_wh) = store.efficiency, reach
+    level_wh = _worth_holding_wh(worth, prospect.buy_price / efficiency)
+    if level_wh < idle_wh and store.discharge_w:
+        fetches = prospect.sell_price * efficiency - store.wear_per_kwh
+        held_wh = _worth_holding_wh(worth, fetches) if prospect.sell_price > 0 else idle_wh
+        level_wh = min(held_wh, idle_wh)
+    level_wh = min(level_wh, highest_wh, idle_wh + max(prospect.share_wh, 0) * efficiency)
+    return _at_meter(max(level_wh, lowest_wh) - idle_wh, efficiency)
+
+
+def _worth_holding_wh(worth: _Worth, price: float) -> float:
+    level_wh, steps = worth
+    for value, wh in steps:
+        if value <= price:
+            break
+        level_wh += wh
+    return level_wh
+
+
+def _at_meter(stored_wh: float, efficiency: float) -> float:
+    return stored_wh / efficiency if stored_wh > 0 else stored_wh * efficiency

@@ -1,6 +1,8 @@
 """Plans the home's loads together: what they ask of the market, and what they do without it."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import chain, repeat
 from math import ceil, inf
 
 from edge_agent.bids import Allotment
@@ -65,19 +67,25 @@ class Planner:
     def _schedules(
         self, first: Interval, now: float, prospects: Sequence[Prospect]
     ) -> dict[str, Schedule]:
-        intervals = [first.shifted(index) for index in range(len(prospects))]
+        intervals = _intervals_from(first, len(prospects))
         schedules = {}
         for load in self._loads:
             if intervals and load.looks_ahead and (store := load.reservoir(intervals, now)):
                 schedule = look_ahead(store, prospects[: len(store.slots)], first.length_s)
                 schedules[load.name] = schedule
-                draws_wh = dict(enumerate(schedule.draws_wh))
                 prospects = [
-                    each._replace(share_wh=each.share_wh - max(draws_wh.get(index, 0), 0))
-                    for index, each in enumerate(prospects)
+                    each._replace(share_wh=each.share_wh - drawn_wh) if drawn_wh > 0 else each
+                    for each, drawn_wh in zip(
+                        prospects, chain(schedule.draws_wh, repeat(0)), strict=False
+                    )
                 ]
         self.expected_draws_wh = {
             name: dict(zip(intervals, schedule.draws_wh, strict=False))
             for name, schedule in schedules.items()
         }
         return schedules
+
+
+@lru_cache(maxsize=2)
+def _intervals_from(first: Interval, count: int) -> tuple[Interval, ...]:
+    return tuple(first.shifted(index) for index in range(count))

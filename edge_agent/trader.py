@@ -19,6 +19,8 @@ from gridpact.wire.messages import Answers, Awards, Outlook, Quote, Quotes, Rece
 
 _PROSPECTS = Note("prospects", Prospects)
 _SURPRISE = Note("price_surprise", PriceSurprise)
+# A price this far above the expected one is more than rounding.
+_SCARCITY_PER_KWH = 0.00005
 
 log = structlog.get_logger()
 
@@ -99,7 +101,11 @@ class Trader:
         allotments = bid.allot(contracted_wh)
         pv_wh = bid.pv_to_make_wh(allotments)
         pv_limit_w = None if pv_wh is None else mean_power_w(pv_wh, interval.length_s)
-        return Plan(contracted_wh, allotments, pv_limit_w)
+        is_scarce = any(
+            per_kwh(each.price_nano_per_wh) > bid.expected_price + _SCARCITY_PER_KWH
+            for each in contracts
+        )
+        return Plan(contracted_wh, allotments, pv_limit_w, is_scarce=is_scarce)
 
     def _is_agreed(self, award: Award) -> bool:
         if self._store.trades.agreed_contracts(award.market) is not None:
@@ -125,6 +131,7 @@ class Trader:
                 terms=terms,
                 inflexible_wh=expected.net_wh,
                 held_wh=self._held_wh(interval),
+                expected_price=buying,
                 demands=tuple(self._household.demands(interval, now)),
             )
         told = terms.price_per_kwh(quote.expected_ticks + welcome.fee_ticks * (expected.net_wh > 0))

@@ -40,6 +40,10 @@ class Meter(Part):
         return self._power_w("power_w")
 
     @property
+    def poll_count(self) -> int:
+        return self.device.poll_count
+
+    @property
     def phase_powers_w(self) -> tuple[float, ...] | None:
         """L1, L2 and L3, if the meter knows all three."""
         known = tuple(power for name in PHASES if (power := self._power_w(name)) is not None)

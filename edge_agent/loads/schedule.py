@@ -1,7 +1,9 @@
 """Times of day, as moments."""
 
+from bisect import bisect_right
 from collections.abc import Iterable
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 
@@ -10,10 +12,15 @@ def window_around(moment: float, times: Iterable[time], zone: ZoneInfo) -> tuple
 
     A time in the hour that a clock change skips or repeats still comes once.
     """
-    today = datetime.fromtimestamp(moment, zone).date()
-    moments = [
+    moments = _moments_around(datetime.fromtimestamp(moment, zone).date(), tuple(times), zone)
+    after = bisect_right(moments, moment)
+    return moments[after - 1], moments[after]
+
+
+@lru_cache(maxsize=32)
+def _moments_around(today: date, times: tuple[time, ...], zone: ZoneInfo) -> list[float]:
+    return sorted(
         datetime.combine(today + timedelta(days), local, zone).timestamp()
         for local in times
         for days in (-1, 0, 1)
-    ]
-    return max(m for m in moments if m <= moment), min(m for m in moments if m > moment)
+    )

@@ -18,8 +18,11 @@ from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH, energy_wh, mean_power_w
 _WATER_WH_PER_L_K = 1.163
 # A well-insulated tank loses this share of its heat above the room's each hour.
 _LOSS_PER_HOUR = 0.006
-# Taps that are opened this soon after an interval must find enough hot water.
-_RESERVE_S = 2 * HOUR_S
+# A bath that was run at one hour may come this much earlier or later on another day.
+_HABIT_SLIP_S = HOUR_S
+# A few weeks do not show a household's heaviest hour, so more is held where that is cheap.
+_CUSHION_PER_PEAK = 1.8
+_CUSHION_PER_KWH_HOUR = 0.01
 # The floor while nobody is home.
 _FROST_C = 10
 # "Heat now" goes to the target, and at least this far.
@@ -143,11 +146,13 @@ class Tank(FlexibleLoad):
         slots: list[Slot] = []
         deadline = need.deadline
         for interval in intervals:
-            reserve_wh = self.use.peak_wh(interval.end, interval.end + _RESERVE_S)
-            least_wh = floor_wh + min(reserve_wh, most_reserve_wh)
-            if is_away := interval.end < self.away_until:
-                least_wh = _FROST_C * self._wh_per_k
-            while deadline < interval.end + interval.length_s:
+            start, end = interval.start, interval.end
+            peak_wh = self.use.peak_wh(end - _HABIT_SLIP_S, end + HOUR_S + _HABIT_SLIP_S)
+            cushion_wh = floor_wh + _CUSHION_PER_PEAK * peak_wh
+            least_wh = floor_wh + min(self.use.peak_wh(end, end + HOUR_S), most_reserve_wh)
+            if is_away := end < self.away_until:
+                least_wh = cushion_wh = _FROST_C * self._wh_per_k
+            while deadline < end + interval.length_s:
                 ready_wh = self._target_c(deadline) * self._wh_per_k
                 if deadline >= interval.end or interval == intervals[0]:
                     least_wh = max(
@@ -155,8 +160,8 @@ class Tank(FlexibleLoad):
                     )
                 deadline = self._deadline_after(deadline)
             use = self.use.cautious_wh if slots else self.use.expected_wh
-            use_wh = 0 if is_away else use(interval.start, interval.end)
-            slots.append(Slot(interval.length_s, use_wh, least_wh))
+            use_wh = 0 if is_away else use(start, end)
+            slots.append(Slot(interval.length_s, use_wh, least_wh, cushion_wh))
         return Reservoir(
             level_wh=capacity_wh - need.room_wh - self.use.expected_wh(now, intervals[0].start),
             capacity_wh=capacity_wh,
@@ -164,6 +169,7 @@ class Tank(FlexibleLoad):
             charge_w=need.power_w,
             loss_per_hour=_LOSS_PER_HOUR,
             urgent_wh=need.urgent_wh,
+            cushion_per_kwh_hour=_CUSHION_PER_KWH_HOUR,
         )
 
     def windows(self, now: float, until: float) -> Iterator[Window]:

@@ -1,7 +1,7 @@
 """How much heat leaves a tank in each hour of the day, through the taps and the insulation."""
 
-from collections.abc import Iterator
 from datetime import datetime
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from edge_agent.loads.load import Memory
@@ -15,6 +15,7 @@ _CAUTION = 0.15
 # How many days of evidence the typical day is worth, and how many are remembered.
 _PRIOR_DAYS = 3
 _MEMORY_DAYS = 21
+_KEYS = [f"{what}_{hour}" for what in ("use", "peak") for hour in range(24)]
 
 
 class WaterUse:
@@ -29,18 +30,17 @@ class WaterUse:
         self._hours_seen = memory.get("hours_seen", 0)
         self._hour: int | None = None
         self._used_wh = self._watched_s = 0.0
+        self.memory = self._remembered()
 
-    @property
-    def memory(self) -> Memory:
+    def _remembered(self) -> Memory:
         """Empty until something is learnt, so that a change of `daily_use_kwh` still counts."""
         if not self._hours_seen:
             return {}
-        means = {f"use_{hour}": round(wh) for hour, wh in enumerate(self._mean_wh)}
-        peaks = {f"peak_{hour}": round(wh) for hour, wh in enumerate(self._peak_wh)}
-        return {"hours_seen": self._hours_seen, **means, **peaks}
+        amounts_wh = map(round, self._mean_wh + self._peak_wh)
+        return dict(zip(_KEYS, amounts_wh, strict=True), hours_seen=self._hours_seen)
 
     def note(self, used_wh: float, elapsed_s: float, now: float) -> None:
-        hour = self._local_hour(now - elapsed_s / 2)
+        hour = datetime.fromtimestamp(now - elapsed_s / 2, self._zone).hour
         if hour != self._hour:
             if self._hour is not None and 0.9 * HOUR_S < self._watched_s < 1.1 * HOUR_S:
                 self._learn(self._hour, max(self._used_wh, 0))
@@ -49,30 +49,35 @@ class WaterUse:
         self._watched_s += elapsed_s
 
     def expected_wh(self, start: float, end: float) -> float:
-        return sum(self._mean_wh[hour] * share for hour, share in self._hours(start, end))
+        return sum([self._mean_wh[hour] * share for hour, share in _hours(start, end, self._zone)])
 
     def cautious_wh(self, start: float, end: float) -> float:
         """Heat that is left over keeps, while heat that is short has to be bought at any price."""
-        return sum(
-            (self._mean_wh[hour] + _CAUTION * (self._peak_wh[hour] - self._mean_wh[hour])) * share
-            for hour, share in self._hours(start, end)
-        )
+        total_wh = 0.0
+        for hour, share in _hours(start, end, self._zone):
+            total_wh += share * (
+                self._mean_wh[hour] * (1 - _CAUTION) + self._peak_wh[hour] * _CAUTION
+            )
+        return total_wh
 
     def peak_wh(self, start: float, end: float) -> float:
         """The most that has lately left in one hour at these times of day."""
-        return max((self._peak_wh[hour] for hour, _ in self._hours(start, end)), default=0)
+        return max([self._peak_wh[hour] for hour, _ in _hours(start, end, self._zone)], default=0)
 
     def _learn(self, hour: int, used_wh: float) -> None:
         weight = 1 / min(self._hours_seen // 24 + _PRIOR_DAYS + 1, _MEMORY_DAYS)
         self._mean_wh[hour] += weight * (used_wh - self._mean_wh[hour])
         self._peak_wh[hour] = max(used_wh, self._peak_wh[hour] * (1 - 1 / _MEMORY_DAYS))
         self._hours_seen += 1
+        self.memory = self._remembered()
 
-    def _hours(self, start: float, end: float) -> Iterator[tuple[int, float]]:
-        while start < end:
-            until = min(end, (start // HOUR_S + 1) * HOUR_S)
-            yield self._local_hour(start), (until - start) / HOUR_S
-            start = until
 
-    def _local_hour(self, moment: float) -> int:
-        return datetime.fromtimestamp(moment, self._zone).hour
+@lru_cache(maxsize=256)
+def _hours(start: float, end: float, zone: ZoneInfo) -> list[tuple[int, float]]:
+    """Each local hour between two moments, and how much of it."""
+    hours = []
+    while start < end:
+        until = min(end, (start // HOUR_S + 1) * HOUR_S)
+        hours.append((datetime.fromtimestamp(start, zone).hour, (until - start) / HOUR_S))
+        start = until
+    return hours

@@ -150,6 +150,11 @@ class House:
             for phase in range(3)
         ]
 
+    def meter_wh(self) -> tuple[float, float]:
+        """Import and export, without the work of the other totals."""
+        self._catch_up()
+        return self._import_wh, self._export_wh
+
     def totals(self) -> Totals:
         self._catch_up()
         return Totals(

@@ -1,0 +1,122 @@
+"""`gridpact-sim backtest`"""
+
+import sys
+from datetime import date
+from math import isfinite
+from pathlib import Path
+from typing import Annotated, cast
+
+import typer
+
+from gridpact.errors import InputError
+from gridpact.programs import JsonFlag, print_json
+from gridpact.settings.fields import parse_zone
+from gridpact.timeseries.hints import DateOrder, ReadingHints
+from gridpact.timeseries.prices import PriceHints
+from simulators.backtest.comparison import FORWARD_OFF, POLICIES, compare
+from simulators.backtest.inputs import MOST_HOMES, Request, build_street
+from simulators.backtest.report import render_report
+from simulators.backtest.summary import json_values, remarks, table
+from simulators.commands import options
+from simulators.commands.progress import show_progress
+from simulators.reports.page import prepare_folder, write_page
+
+_DATA = "Data files"
+_YEARS = range(1971, 2200)
+
+
+def backtest(
+    loads: options.Loads = None,
+    pv: options.Pv = None,
+    prices: Annotated[
+        Path | None, typer.Option(help="Day-ahead prices.", rich_help_panel=_DATA)
+    ] = None,
+    hot_water: Annotated[
+        Path | None,
+        typer.Option(help="A day, a minute and litres for each house.", rich_help_panel=_DATA),
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="The first day that is measured.")
+    ] = None,
+    days: Annotated[
+        int | None, typer.Option(min=1, max=366, help="By default 28, or as many as there are.")
+    ] = None,
+    homes: Annotated[
+        int | None, typer.Option(min=1, max=MOST_HOMES, help="By default those in --loads, or 25.")
+    ] = None,
+    feeder_kw: Annotated[float, typer.Option(min=1, max=1e5, help="The limit, either way.")] = 60,
+    seed: Annotated[int, typer.Option(help="Picks whatever is generated.")] = 1,
+    compare_forward: Annotated[
+        bool, typer.Option("--compare-forward", help="Also run with forward trading off.")
+    ] = False,
+    latitude: Annotated[float, typer.Option(min=-90, max=90, help="For PV forecasts.")] = 45,
+    longitude: Annotated[float, typer.Option(min=-180, max=180, help="For PV forecasts.")] = 15,
+    out: options.Out = Path("backtest-report"),
+    as_json: JsonFlag = False,
+    timezone: options.Timezone = None,
+    unit: options.Unit = None,
+    date_order: options.Order = None,
+    price_unit: Annotated[
+        str | None,
+        typer.Option(help="kwh, mwh or cents, for prices with no unit.", rich_help_panel=_DATA),
+    ] = None,
+    area: Annotated[
+        str | None, typer.Option(help="The bidding zone, among several.", rich_help_panel=_DATA)
+    ] = None,
+) -> None:
+    """Compare five ways to run a street's tanks, cars and batteries, and write a report."""
+    if not isfinite(feeder_kw + latitude + longitude):
+        raise InputError("--feeder-kw, --latitude and --longitude must be numbers")
+    try:
+        zone = parse_zone(timezone) if timezone else None
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from error
+    order = cast(DateOrder | None, date_order)
+    try:
+        price_hints = PriceHints(zone, price_unit, order, area)
+    except InputError as error:
+        raise InputError(str(error).replace("--unit", "--price-unit")) from error
+    request = Request(
+        loads=loads,
+        pv=pv,
+        prices=prices,
+        hot_water=hot_water,
+        start=_day(start) if start else None,
+        days=days,
+        homes=homes,
+        feeder_kw=feeder_kw,
+        seed=seed,
+        latitude=latitude,
+        longitude=longitude,
+        hints=ReadingHints(zone, unit, order),
+        price_hints=price_hints,
+    )
+    street, notes = build_street(request)
+    prepare_folder(out)
+    print(*notes, sep="\n", file=sys.stderr if as_json else sys.stdout, flush=True)
+    with show_progress(f"Running {len(street.homes)} homes under each policy", 1) as progress:
+        result = compare(
+            street, (*POLICIES, FORWARD_OFF) if compare_forward else POLICIES, progress
+        )
+    report = write_page(out, render_report(result, notes))
+    if as_json:
+        print_json({**json_values(result), "sources": notes, "report": str(report)})
+    else:
+        print("", *_aligned(table(result)), "", *remarks(result), sep="\n")
+        print(f"\nOpen the report: {report.as_uri()}")
+
+
+def _day(text: str) -> date:
+    try:
+        if (day := date.fromisoformat(text)).year in _YEARS:
+            return day
+    except ValueError:
+        pass
+    raise InputError(f'--start: "{text}" is not a date such as 2024-06-01')
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        "  ".join([label.ljust(first), *map(str.rjust, cells, widths)]) for label, *cells in rows
+    ]
