@@ -18,18 +18,18 @@ log = structlog.get_logger()
 
 @asynccontextmanager
 async def open_outlets(monitor: Monitor) -> AsyncIterator[None]:
-    tasks = [asyncio.create_task(monitor.run())]
-    if monitor.settings.page.enabled:
-        tasks.append(asyncio.create_task(_keep_serving(monitor)))
-    try:
-        yield
-    finally:
-        for task in reversed(tasks):
-            task.cancel()
-            await asyncio.gather(task, return_exceptions=True)
+    async with monitor.running():
+        serving = asyncio.create_task(_keep_serving(monitor))
+        try:
+            yield
+        finally:
+            serving.cancel()
+            await asyncio.wait([serving])
 
 
 async def _keep_serving(monitor: Monitor) -> None:
+    if not monitor.settings.page.enabled:
+        return
     task, retry_s, reported = asyncio.current_task(), _FIRST_RETRY_S, None
     # A clean-up that fails must not turn a stop into another try.
     while task and not task.cancelling():

@@ -3,14 +3,14 @@
 from typing import Any
 
 import grpc
-from grpc_health.v1.health import aio  # type: ignore[attr-defined]
+from grpc_health.v1.health import aio
 from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import add_HealthServicer_to_server
 
 _SERVICES = ("", "gridpact.v1.MarketService")
 
 
-class GrpcHealth(aio.HealthServicer):  # type: ignore[misc]
+class GrpcHealth(aio.HealthServicer):
     async def join(self, server: grpc.aio.Server) -> None:
         add_HealthServicer_to_server(self, server)
         await self.report(True)

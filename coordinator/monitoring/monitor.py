@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
 from dataclasses import replace
 from importlib.metadata import version
 from typing import TYPE_CHECKING, TypeVar
@@ -93,17 +94,23 @@ class Monitor:
             self._activity.gates += 1
             self._activity.gate_s = time.monotonic() - started
 
-    async def run(self) -> None:
-        """Until cancelled."""
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        watching = asyncio.create_task(self._watch())
         try:
-            while True:
-                await self.refresh()
-                if not self._is_trading:
-                    await self._save_contacts()
-                await asyncio.sleep(_PERIOD_S)
+            yield
         finally:
+            watching.cancel()
+            await asyncio.wait([watching])
             await self._save_contacts()
             self._thread.shutdown(wait=False, cancel_futures=True)
+
+    async def _watch(self) -> None:
+        while True:
+            await self.refresh()
+            if not self._is_trading:
+                await self._save_contacts()
+            await asyncio.sleep(_PERIOD_S)
 
     async def _save_contacts(self) -> None:
         try:
