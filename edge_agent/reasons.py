@@ -68,7 +68,7 @@ def _why_idle(load: FlexibleLoad, situation: Situation) -> tuple[str, str]:
     for step in situation.ahead[1:]:
         if step.draws_wh.get(load.name, 0) >= _LEAST_PLANNED_WH:
             start, price = wording.time_of_day(step.start, zone), wording.price(step.price_per_kwh)
-            return "waiting", f"plans to start at {start}, at about {price}"
+            return "waiting", f"plans to start at {start}, for about {price} per kWh"
     need = load.need(now, now)
     if need and need.wh >= _LEAST_PLANNED_WH:
         by = wording.day_and_time(need.deadline, zone)

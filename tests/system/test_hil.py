@@ -66,6 +66,7 @@ def play(folder, scenario, miswiring=None):
     arguments = ("hil", scenario, "--json", "--junit", junit, "--gateway-settings", settings)
     with process(folder / "hil.log", "gridpact-sim", *arguments, stdout=subprocess.PIPE) as bench:
         bench.wait_for("waiting for the gateway")
+        settings.write_text(f"page.enabled = false\n{settings.read_text()}")
         if miswiring:
             assert miswiring[0] in settings.read_text()
             settings.write_text(settings.read_text().replace(*miswiring))
