@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from functools import partial
+from pathlib import Path
 
 import httpx
 import typer
@@ -74,7 +75,8 @@ def _from_outside(settings: CoordinatorSettings, why: str) -> Status:
     found = judge(settings, now, facts, None)
     found = replace(found, warnings=[f"{why}, so this is from the ledger", *found.warnings])
     if _is_closed(settings.listen):
-        down = f"nothing listens on {settings.listen}; start it with: gridpact-coordinator run"
+        why_not = "stopped" if isinstance(settings.ledger, Path) else "stopped, or a standby"
+        down = f"nothing listens on {settings.listen}, so the coordinator is {why_not}"
         checks, problems = {"running": False, **found.checks}, [down, *found.problems]
         return replace(found, working=False, checks=checks, problems=problems)
     return found

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _PERIOD_S = 5
 _LONGEST_READ_S = 10
+# Gateways cannot move to a standby until this process lets go of them.
+_LAST_SAVE_S = 2
 
 _Result = TypeVar("_Result")
 
@@ -102,19 +104,19 @@ class Monitor:
         finally:
             watching.cancel()
             await asyncio.wait([watching])
-            await self._save_contacts()
+            await self._save_contacts(_LAST_SAVE_S)
             self._thread.shutdown(wait=False, cancel_futures=True)
 
     async def _watch(self) -> None:
         while True:
             await self.refresh()
             if not self._is_trading:
-                await self._save_contacts()
+                await self._save_contacts(_LONGEST_READ_S)
             await asyncio.sleep(_PERIOD_S)
 
-    async def _save_contacts(self) -> None:
+    async def _save_contacts(self, patience_s: float) -> None:
         try:
-            async with asyncio.timeout(_LONGEST_READ_S):
+            async with asyncio.timeout(patience_s):
                 await self.in_thread(self.coordinator.gateways.contacts.save)
         except Exception as error:
             log.warning("the gateways' versions were not saved", cause=repr(error))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
-from typing import Literal
 
 from markupsafe import Markup
 
@@ -17,38 +16,39 @@ from gridpact.web.charts import Series, chart
 
 
 def overview_charts(
-    settings: CoordinatorSettings, intervals: Sequence[Interval], timeline: Mapping[Interval, Slot]
+    settings: CoordinatorSettings,
+    intervals: Sequence[Interval],
+    timeline: Mapping[Interval, Slot],
+    now: float,
 ) -> dict[str, Markup]:
     slots = [timeline.get(interval, Slot()) for interval in intervals]
     labels = _labels(settings, intervals)
+    begun = sum(interval.start <= now for interval in intervals)
 
     def price(name: str, key: str) -> Series:
         return Series(name, [slot.prices_per_kwh.get(key) for slot in slots])
 
-    def power(
-        name: str, kind: Literal["bars", "line", "limit"], of: Callable[[Slot], float | None]
-    ) -> Series:
-        hours = intervals[0].hours
-        return Series(
-            name, [None if wh is None else kwh(wh) / hours for wh in map(of, slots)], kind
-        )
+    def power_kw(of: Callable[[Slot], float | None]) -> list[float | None]:
+        return [None if wh is None else kwh(wh) / intervals[0].hours for wh in map(of, slots)]
 
     prices = [price("Real-time", Stage.REAL_TIME), price("Forward", Stage.FORWARD)]
+    contracted_kw = power_kw(lambda slot: slot.contracted_wh)
     load = [
-        power("Contracted", "bars", lambda slot: slot.contracted_wh),
-        power("Metered", "line", lambda slot: slot.metered_wh),
-        power("Limit" if settings.grid else "Capacity", "limit", lambda slot: slot.import_limit_wh),
+        Series("Contracted", contracted_kw[:begun], "bars"),
+        Series("Metered", power_kw(lambda slot: slot.metered_wh)),
+        Series("Ahead", [*[None] * begun, *contracted_kw[begun:]], "bars"),
+        Series("Limit", power_kw(lambda slot: slot.import_limit_wh), "limit"),
     ]
     if settings.grid:
         prices.append(price("Grid import", GRID))
         if any(min(slot.contracted_wh or 0, slot.metered_wh or 0) < 0 for slot in slots):
-            load.append(power("Export limit", "limit", _export_limit_wh))
+            load.append(Series("Export limit", power_kw(_export_limit_wh), "limit"))
     imbalance = [None if slot.imbalance_wh is None else kwh(slot.imbalance_wh) for slot in slots]
-    beyond = Series("Metered less contracted", imbalance, "bars")
+    beyond = Series("Metered less contracted", imbalance[:begun], "bars")
     return {
         "prices": chart("Prices", labels, prices, unit=f"{settings.market.currency}/kWh"),
         "load": chart("Load against the limit", labels, load, unit="kW"),
-        "imbalance": chart("Imbalance", labels, [beyond], unit="kWh"),
+        "imbalance": chart("Imbalance", labels[:begun], [beyond], unit="kWh"),
     }
 
 

@@ -86,7 +86,7 @@ class Views:
             bounds=bounds,
             earlier=bounds[0] if first_traded and first_traded < bounds[0] else None,
             later=later.start if later < running else None,
-            charts=overview_charts(self.settings, intervals, timeline),
+            charts=overview_charts(self.settings, intervals, timeline, self.now),
             outcomes=outcomes,
             outputs=outputs,
         )
