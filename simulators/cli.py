@@ -2,6 +2,7 @@
 
 from gridpact.programs import new_program
 from simulators.commands.backtest import backtest
+from simulators.commands.chaos import chaos
 from simulators.commands.clear import clear
 from simulators.commands.demo import demo
 from simulators.commands.devices import devices
@@ -10,5 +11,5 @@ from simulators.commands.study import study
 
 program = new_program("Simulated homes and devices, run against the real gateway and coordinator.")
 
-for command in (backtest, clear, demo, devices, hil, study):
+for command in (backtest, chaos, clear, demo, devices, hil, study):
     program.command()(command)

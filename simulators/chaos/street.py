@@ -1,0 +1,120 @@
+"""The street that the faults strike: four homes with tanks, behind a tight feeder."""
+
+import math
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from random import Random
+from zoneinfo import ZoneInfo
+
+from coordinator.grid.sources import DayAheadReplay
+from coordinator.settings import CoordinatorSettings
+from edge_agent.settings import GatewaySettings
+from gridpact.statements.period import Period
+from gridpact.timeseries.prices import Price
+from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH
+from simulators.devices.bench import Bench, DeviceSpec
+from simulators.generated import generate_draws, generate_load_w, generate_pv_w_per_kwp
+from simulators.physics import HouseSpec, TankSpec
+
+HOMES = ("ash", "birch", "cedar", "elm")
+LIAR = "cedar"
+"""The others never lie, so none of their awards may end up disputed."""
+ZONE = ZoneInfo("Europe/Berlin")
+# The clocks go back in the second night.
+_FIRST_DAY = date(2024, 10, 26)
+MIDNIGHT = int(datetime.combine(_FIRST_DAY, time(), ZONE).timestamp())
+PERIOD_S = 300
+GATE_LEAD_S = 300
+CURRENCY = "EUR"
+
+FLOOR_C = 40
+TOP_C = 70
+# The heater's own thermostat is set far past the top, so only the gateway keeps the water below it.
+TANK = TankSpec(heater_w=2000, thermostat_c=90)
+
+_PV_HOME = "elm"
+_PV_PEAK_KW = 4
+# This passes in real time, once for each stalled link.
+_ANSWER_TIMEOUT_S = 0.4
+# Virtual time stands still while we wait, so a busy machine must not look like a dead device.
+PATIENCE_S = 60
+
+
+def ledger_path(folder: Path) -> Path:
+    return folder / "ledger.db"
+
+
+def store_path(folder: Path, home: str) -> Path:
+    return folder / f"{home}.db"
+
+
+def days_until(end: float) -> Period:
+    return Period(_FIRST_DAY, datetime.fromtimestamp(end, ZONE).date() + timedelta(1), ZONE)
+
+
+def coordinator_settings(folder: Path) -> CoordinatorSettings:
+    return CoordinatorSettings.model_validate(
+        {
+            "listen": "127.0.0.1:0",
+            "ledger": ledger_path(folder),
+            "timezone": ZONE.key,
+            "market": {
+                "currency": CURRENCY,
+                "gate_lead_s": GATE_LEAD_S,
+                "answer_timeout_s": _ANSWER_TIMEOUT_S,
+                # Prices this near are always published, so every gate holds a forward market.
+                "forward_intervals": 6,
+            },
+            "grid": {"import_limit_kw": 7},
+        }
+    )
+
+
+def day_ahead_prices(seed: int, end: int) -> DayAheadReplay:
+    """Some hours are negative, which sends the tanks to their top temperature."""
+    rng = Random(f"prices {seed}")
+    return DayAheadReplay(
+        Price(start, HOUR_S, 0.07 + 0.08 * math.cos(start / DAY_S * math.tau) + rng.gauss(0, 0.03))
+        for start in range(MIDNIGHT - DAY_S, end + 3 * DAY_S, HOUR_S)
+    )
+
+
+def house_spec(home: str, seed: int) -> HouseSpec:
+    rng = Random(f"house {seed} {home}")
+    pv_w = tuple(_PV_PEAK_KW * each for each in generate_pv_w_per_kwp(rng))
+    return HouseSpec(
+        generate_load_w(rng),
+        pv_w=pv_w if home == _PV_HOME else None,
+        tank=replace(TANK, draws=generate_draws(rng)),
+        zone=ZONE,
+    )
+
+
+def device_specs(home: str) -> list[DeviceSpec]:
+    inverters = [DeviceSpec("inverter", "sunspec")] if home == _PV_HOME else []
+    return [DeviceSpec("meter", "eastron-sdm630"), DeviceSpec("heater", "mypv-ac-thor"), *inverters]
+
+
+def gateway_settings(home: str, bench: Bench, identity: Path, folder: Path) -> GatewaySettings:
+    devices = {name: {**each.settings, "timeout_s": PATIENCE_S} for name, each in bench.items()}
+    tank = {
+        "volume_l": TANK.volume_l,
+        "heater_kw": TANK.heater_w / WH_PER_KWH,
+        "floor_c": FLOOR_C,
+        "top_c": TOP_C,
+    }
+    inverter = devices.get("inverter")
+    return GatewaySettings.model_validate(
+        {
+            "home": home,
+            "identity": identity,
+            "store": store_path(folder, home),
+            "timezone": ZONE.key,
+            "period_s": PERIOD_S,
+            "location": {"latitude": 39.74, "longitude": 15},
+            "meter": devices["meter"],
+            "inverters": [{**inverter, "peak_kw": _PV_PEAK_KW}] if inverter else [],
+            "tanks": [{**devices["heater"], **tank}],
+        }
+    )
