@@ -1,8 +1,11 @@
 import os
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 from hypothesis import settings
+
+from tests.postgres import find_programs, running_postgres
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -23,3 +26,19 @@ def reference():
     if not (REFERENCE / "data").is_dir():
         unavailable("needs the reference data in ../shared, which may not be redistributed")
     return REFERENCE
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if not (programs := find_programs()):
+        unavailable("needs PostgreSQL's server programs: apt-get install postgresql")
+    with running_postgres(programs) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def ledger_keys(request):
+    """The settings that put a new ledger on each database in turn."""
+    if request.param == "sqlite":
+        return {}
+    return {"ledger": request.getfixturevalue("postgres").url, "area": f"area-{uuid4().hex}"}

@@ -34,13 +34,15 @@ class Street:
     def __init__(self, folder):
         self.path = folder / "ledger.db"
         self.clock = VirtualClock(FIRST.start - 300)
+        self.ledger_keys = {}
         self.gateways = []
         self._running = AsyncExitStack()
 
     def settings(self, listen="127.0.0.1:0", **market):
         market = {"forward_intervals": 1} | market
+        place = {"ledger": self.path, "authority": self.path.with_name("authority.pem")}
         return CoordinatorSettings(
-            listen=listen, ledger=self.path, market=market, generators=GENERATORS
+            listen=listen, market=market, generators=GENERATORS, **place | self.ledger_keys
         )
 
     async def start(self, **market):

@@ -1,3 +1,4 @@
+import re
 import sqlite3
 from contextlib import closing
 
@@ -5,6 +6,7 @@ import pytest
 from sqlalchemy.exc import IntegrityError
 
 from coordinator.ledger import ClosedMarket, Ledger, MarketRecord
+from coordinator.ledger.location import PostgresArea
 from gridpact.errors import InputError
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
@@ -29,17 +31,19 @@ def run_sql(path, script):
 
 
 @pytest.fixture
-def path(tmp_path):
+def place(tmp_path, ledger_keys):
+    if ledger_keys:
+        return PostgresArea(ledger_keys["ledger"], ledger_keys["area"])
     return tmp_path / "new folder? 100%" / "ledger.db"
 
 
 @pytest.fixture
-def ledger(path):
-    with closing(Ledger(path, "EUR")) as ledger:
+def ledger(place):
+    with closing(Ledger(place, "EUR")) as ledger:
         yield ledger
 
 
-def test_a_commit_gives_every_home_an_award_and_survives_reopening(ledger, path):
+def test_a_commit_gives_every_home_an_award_and_survives_reopening(ledger, place):
     sent = ledger.commit([closed(1)])
     ledger.close()
 
@@ -47,7 +51,7 @@ def test_a_commit_gives_every_home_an_award_and_survives_reopening(ledger, path)
         "ann": [Award(1, market(1), (Contract(2, "supplier", "ann", 700, 9500),), rationed=True)],
         "idle": [Award(2, market(1), ())],
     }
-    with closing(Ledger(path, "EUR")) as reopened:
+    with closing(Ledger(place, "EUR")) as reopened:
         assert reopened.id == ledger.id
         assert {home: reopened.awards_after(home, 0) for home in sent} == sent
         assert reopened.records(Stage.FORWARD, since=3600) == [closed(1).record]
@@ -66,11 +70,11 @@ def test_a_commit_that_fails_stores_none_of_its_markets(ledger):
     assert ledger.awards_after("ann", 1) == []
 
 
-def test_an_outside_reader_does_not_block_a_commit(ledger, path):
-    with closing(sqlite3.connect(path)) as reader:
-        reader.execute("BEGIN")
-        assert reader.execute("SELECT count(*) FROM contracts").fetchone() == (0,)
+def test_an_outside_reader_does_not_block_a_commit(ledger, place):
+    with closing(Ledger(place, "EUR")) as outside, outside.snapshot() as reader:
+        assert reader.exec_driver_sql("SELECT count(*) FROM contracts").scalar() == 0
         ledger.commit([closed(1)])
+        assert reader.exec_driver_sql("SELECT count(*) FROM contracts").scalar() == 0
     assert len(ledger.contracts(market(1))) == 2
 
 
@@ -82,16 +86,18 @@ def test_a_home_can_dispute_only_its_own_awards(ledger):
     assert ledger.disputes() == [("ann", market(2))]
 
 
-def test_a_newer_format_is_refused(ledger, path):
-    run_sql(path, "UPDATE about SET format_version = 99; ALTER TABLE about DROP COLUMN currency")
+def test_a_newer_format_is_refused(ledger, place):
+    with ledger.writing() as connection:
+        connection.exec_driver_sql("UPDATE about SET format_version = 99")
+        connection.exec_driver_sql("ALTER TABLE about DROP COLUMN currency")
 
-    with pytest.raises(InputError, match=r"ledger\.db: has format 99, from a newer gridpact"):
-        Ledger(path, "EUR")
+    with pytest.raises(InputError, match=re.escape(f"{place}: has format 99, from a newer")):
+        Ledger(place, "EUR")
 
 
-def test_another_currency_is_refused(ledger, path):
+def test_another_currency_is_refused(ledger, place):
     with pytest.raises(InputError, match=r"is kept in EUR, but market\.currency is GBP"):
-        Ledger(path, "GBP")
+        Ledger(place, "GBP")
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,10 @@ __all__ = ["street"]
 
 
 @pytest.fixture
-async def area(street, monkeypatch):
+async def area(street, ledger_keys, monkeypatch):
     """A running coordinator, with `office` and `address`."""
     monkeypatch.setattr(guard, "_SWEEP_PERIOD_S", 0.05)
+    street.ledger_keys = ledger_keys
     await street.start()
     street.office, street.address = street.coordinator.server.office, street.coordinator.address
     return street

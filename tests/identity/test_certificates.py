@@ -24,6 +24,7 @@ from tests.identity.peers import (
     refusal,
     stream,
 )
+from tests.postgres import sqlite_only
 
 
 async def test_no_certificate_and_no_tls_are_refused(area):
@@ -133,6 +134,7 @@ async def test_revoking_ends_that_homes_stream_and_outlasts_a_restart(area, tmp_
         await renew(identity, area.address, tmp_path / "identity.json")
 
 
+@sqlite_only
 async def test_a_stream_ends_when_its_certificate_expires(area):
     async with stream(
         area, area.office.authority.issue("home", valid_until=time.time() + 3)

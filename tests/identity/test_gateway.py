@@ -15,6 +15,7 @@ from gridpact.units import DAY_S
 from gridpact.wire import channel
 from simulators.identities import write_identity
 from tests.identity.peers import ending, enrolled, gateway, invitation, refusal, stream, until
+from tests.postgres import sqlite_only
 
 
 @pytest.fixture(autouse=True)
@@ -41,6 +42,7 @@ def dead_address():
 @pytest.mark.parametrize(
     "cause", ["has not enrolled", "is damaged", "expired on", "the clock says"]
 )
+@sqlite_only
 async def test_with_no_usable_identity_it_heats_and_says_why(area, tmp_path, dead_address, cause):
     if cause == "is damaged":
         path = issued(area, tmp_path)
@@ -140,6 +142,7 @@ async def router(address):
             writer.close()
 
 
+@sqlite_only
 async def test_a_connection_that_goes_silent_is_rebuilt(area, tmp_path, monkeypatch):
     """The keep-alive runs 20 times as fast as it is set to."""
     options = dict(channel.GATEWAY_OPTIONS)

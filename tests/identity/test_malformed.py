@@ -25,6 +25,7 @@ from gridpact.wire.messages import Hello
 from simulators.identities import write_identity
 from tests.coordinator.test_gate import FIRST
 from tests.identity.peers import ending, gateway, invitation
+from tests.postgres import sqlite_only
 
 STREAMS = 250
 TRADE = "/gridpact.v1.MarketService/Trade"
@@ -102,6 +103,7 @@ def keep_exception(logger, method, entry):
     return entry
 
 
+@sqlite_only
 async def test_the_coordinator_survives_any_stream(area, monkeypatch):
     monkeypatch.setattr(allowance, "_BURST", 10**6)
     neighbour = await area.join("neighbour", 4.9)
@@ -135,6 +137,7 @@ async def test_a_garbled_signing_request_is_refused_and_does_not_cost_the_token(
         assert (await enrol(identity_pb2.EnrolRequest(signing_request=good))).grant.certificate
 
 
+@sqlite_only
 async def test_the_gateway_survives_any_stream(area, tmp_path, monkeypatch):
     monkeypatch.setattr(uplink, "_FIRST_RETRY_S", 0)
     welcome = codec.encode_welcome((await area.join("neighbour")).welcome)

@@ -32,13 +32,14 @@ GRID = {
 
 
 class Area:
-    def __init__(self, folder):
+    def __init__(self, folder, ledger_keys=()):
         self.config = folder / "coordinator.toml"
-        self.ledger = Ledger(folder / "ledger.db", "EUR")
+        self._place = "".join(f'{key} = "{value}"\n' for key, value in dict(ledger_keys).items())
         self.configure(SETTINGS)
+        self.ledger = Ledger(self.settings.ledger, "EUR")
 
     def configure(self, text):
-        self.config.write_text(text)
+        self.config.write_text(self._place + text)
         self.settings = load_settings(self.config, CoordinatorSettings)
 
     def trade(self, hour, bought_wh, price=100_000, stage=Stage.REAL_TIME, seller="diesel", **more):

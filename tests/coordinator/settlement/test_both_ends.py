@@ -22,6 +22,7 @@ from simulators.devices import serve_house
 from simulators.identities import write_identity
 from simulators.physics import House, HouseSpec
 from tests.coordinator.settlement.area import FIRST, SETTINGS
+from tests.postgres import sqlite_only
 
 PERIOD = ("--from", "2024-10-26", "--to", "2024-10-31", "--json")
 GATEWAY = """
@@ -83,6 +84,7 @@ async def home(area):
         yield home
 
 
+@sqlite_only
 async def test_both_ends_agree_to_the_last_unit_also_after_days_apart(home):
     async with (
         open_coordinator(home.area.settings, home.clock) as coordinator,

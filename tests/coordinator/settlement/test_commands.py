@@ -1,14 +1,14 @@
 import csv
 import json
-import sqlite3
 from contextlib import closing
 from decimal import Decimal
 
 import pytest
+from sqlalchemy.exc import IntegrityError
 from typer.testing import CliRunner
 
 from coordinator.cli import program
-from coordinator.ledger import Ledger
+from coordinator.ledger import Ledger, metadata
 from gridpact.errors import InputError
 from gridpact.market.contracts import Stage
 from tests.coordinator.settlement.area import FIRST
@@ -131,31 +131,36 @@ def test_a_backup_holds_what_was_committed_while_a_write_is_open(area, tmp_path)
     with closing(Ledger(tmp_path / "copy.db", "EUR")) as copy:
         assert copy.id == area.ledger.id
         assert copy.metered_wh(0, FIRST.end) == {FIRST: {"ann": 1000}}
+        for table in metadata.tables.values():
+            rows = set(area.ledger.read(table.select()))
+            assert table.name == "readings" or set(copy.read(table.select())) == rows
     with pytest.raises(InputError, match="already exists"):
-        run(area, "backup", area.settings.ledger)
+        run(area, "backup", tmp_path / "copy.db")
     with pytest.raises(InputError, match="cannot be written: No such file"):
         run(area, "backup", tmp_path / "missing" / "copy.db")
 
 
 def test_a_ledger_of_format_1_is_migrated_and_settled(area):
     area.trade(0, {"ann": 1000})
-    area.ledger.close()
     tables = ("journal", "settlements", "settled_intervals", "readings")
     columns = ("grid_{}_nano_per_wh", "{}_limit_wh")
-    with closing(sqlite3.connect(area.settings.ledger)) as database:
+    with area.ledger.writing() as connection:
+        execute, is_sqlite = connection.exec_driver_sql, connection.dialect.name == "sqlite"
         for table in tables:
-            database.execute(f"DROP TABLE {table}")
+            execute(f"DROP TABLE {table}")
         for column in (name.format(way) for name in columns for way in ("import", "export")):
-            database.execute(f"ALTER TABLE markets DROP COLUMN {column}")
-        database.executescript(
-            "DROP TRIGGER contracts_no_delete; UPDATE about SET format_version = 1"
+            execute(f"ALTER TABLE markets DROP COLUMN {column}")
+        execute(
+            f"DROP TRIGGER {'contracts_no_delete' if is_sqlite else 'append_only ON contracts'}"
         )
+        execute("UPDATE about SET format_version = 1")
+    area.ledger.close()
 
     with closing(Ledger(area.settings.ledger, "EUR")) as area.ledger:
         assert area.ledger.records(Stage.REAL_TIME, since=0)[0].import_limit_wh is None
         assert area.settle()["ann"] == 110_000_000
-    with (
-        closing(sqlite3.connect(area.settings.ledger)) as database,
-        pytest.raises(sqlite3.IntegrityError, match="append-only"),
-    ):
-        database.execute("DELETE FROM contracts")
+        with (
+            pytest.raises(IntegrityError, match="append-only"),
+            area.ledger.writing() as connection,
+        ):
+            connection.exec_driver_sql("DELETE FROM contracts")
