@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
+    ConfigDict,
     Field,
     PlainValidator,
     ValidationInfo,
@@ -130,6 +131,9 @@ def _locate(given: object, info: ValidationInfo) -> Location:
 
 
 class CoordinatorSettings(Section):
+    # The ledger's URL may hold a password.
+    model_config = ConfigDict(hide_input_in_errors=True)
+
     listen: Address = "127.0.0.1:7420"
     addresses: list[Address] = Field(default_factory=list, max_length=8)
     area: Annotated[str, AfterValidator(check_area)] = DEFAULT_AREA
