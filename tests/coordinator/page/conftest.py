@@ -4,6 +4,6 @@ from tests.coordinator.page.watched import watching
 
 
 @pytest.fixture
-async def watched(tmp_path):
-    async with watching(tmp_path) as watched:
+async def watched(tmp_path, ledger_keys):
+    async with watching(tmp_path, ledger_keys) as watched:
         yield watched

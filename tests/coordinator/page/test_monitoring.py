@@ -14,12 +14,14 @@ from structlog.testing import capture_logs
 
 from coordinator.monitoring.monitor import Monitor
 from coordinator.page.app import serve_page as serve_operator_page
+from coordinator.settings import CoordinatorSettings
 from edge_agent.page.app import serve_page as serve_household_page
 from gridpact.web.settings import PageSettings
 from gridpact.wire.channel import open_channel
 from tests.coordinator.page.watched import SETTINGS
 from tests.coordinator.settlement.area import FIRST
-from tests.edge_agent.member import member
+from tests.edge_agent.member import MARKET, member
+from tests.postgres import sqlite_only
 
 ALERTS = Path(__file__).parents[3] / "deploy/examples/alerts.yml"
 
@@ -47,6 +49,7 @@ async def test_the_metrics_follow_a_real_gate_and_its_settlement(watched):
     ]
 
 
+@sqlite_only
 async def test_both_health_services_tell_of_a_missed_gate_and_late_settlement(watched):
     async def failing():
         await watched.monitor.refresh()
@@ -74,6 +77,7 @@ async def test_both_health_services_tell_of_a_missed_gate_and_late_settlement(wa
             await stub.Watch(HealthCheckRequest(service="other")).read()
 
 
+@sqlite_only
 async def test_a_gate_from_before_the_start_is_not_held_against_it(watched):
     watched.go_to(0.5)
     await watched.restart()
@@ -81,6 +85,7 @@ async def test_a_gate_from_before_the_start_is_not_held_against_it(watched):
     assert (await watched.get("/status.json")).json()["working"]
 
 
+@sqlite_only
 async def test_a_damaged_ledger_shows_everywhere(watched):
     with watched.area.ledger.writing() as connection:
         connection.exec_driver_sql("ALTER TABLE markets RENAME TO lost")
@@ -96,6 +101,7 @@ async def test_a_damaged_ledger_shows_everywhere(watched):
         assert (answer.status_code, "no such table: markets" in answer.text) == (503, True)
 
 
+@sqlite_only
 async def test_a_password_guards_all_but_health(watched):
     watched.area.configure(f'{SETTINGS}page.password = "open sesame"')
     await watched.restart()
@@ -107,10 +113,10 @@ async def test_a_password_guards_all_but_health(watched):
     assert (await watched.get("/health")).status_code == 200
 
 
-async def test_each_metric_and_label_in_an_alert_rule_is_served(tmp_path, watched):
-    async with member(tmp_path / "home") as home, httpx.AsyncClient(trust_env=False) as client:
+async def test_each_metric_and_label_in_an_alert_rule_is_served(tmp_path):
+    async with member(tmp_path) as home, httpx.AsyncClient(trust_env=False) as client:
         await home.live(25, gates=True)
-        monitor = Monitor(home.coordinator, watched.area.settings, home.clock)
+        monitor = Monitor(home.coordinator, CoordinatorSettings.model_validate(MARKET), home.clock)
         async with (
             monitor.running(),
             serve_operator_page(monitor, PageSettings()) as operator,

@@ -9,6 +9,7 @@ from coordinator.monitoring.timeline import read_timeline
 from gridpact.market.contracts import Stage
 from tests.coordinator.page.watched import SETTINGS
 from tests.coordinator.settlement.area import FIRST, GRID
+from tests.postgres import sqlite_only
 
 
 async def test_each_gateway_has_a_state_and_keeps_its_version_over_a_restart(watched):
@@ -64,6 +65,7 @@ async def test_long_lists_come_in_pages(watched):
     assert (await column("/homes/home-000?before=156", "contracts", 1))[0] == "bought 0.035 kWh"
 
 
+@sqlite_only
 async def test_each_kind_of_outcome_is_named(watched):
     watched.area.trade(0, {"ann": 1000})
     watched.area.trade(1, {"ann": 1000}, price=2_000_000, shortfall_wh=1500)
@@ -123,6 +125,22 @@ async def test_the_feeders_load_leaves_out_what_generators_make_even_former_ones
     assert slot.import_limit_wh == 4000
 
 
+@sqlite_only
+async def test_a_feeder_that_exports_is_drawn_against_both_limits(watched):
+    watched.area.configure(f"{SETTINGS}grid.import_limit_kw = 5")
+    await watched.restart()
+    watched.area.trade(0, {"ann": 3000}, **GRID)
+    watched.area.meter(0, ann=-6000)
+    watched.area.settle()
+    watched.go_to(1)
+
+    html = (await watched.get("/")).text
+    # The axis runs from 5 kW at 0 to -10 kW at 100. The interval is the 24th of the chart.
+    assert 'class="line limit" d="M23 0.0h1"' in html
+    assert 'class="line limit" d="M23 66.67h1"' in html
+    assert 'class="line c1" d="M23 73.33h1"' in html
+
+
 async def test_a_wrong_address_is_refused_with_its_cause(watched):
     watched.area.trade(0, {"ann": 2000})
     for address, code, cause in (
@@ -142,6 +160,7 @@ async def test_a_wrong_address_is_refused_with_its_cause(watched):
         assert (answer.status_code, cause in answer.text) == (code, True), address
 
 
+@sqlite_only
 async def test_viewers_that_are_stuck_hold_up_no_gate_and_no_controller(watched):
     stuck, release = threading.Event(), threading.Event()
 
@@ -164,6 +183,7 @@ async def test_viewers_that_are_stuck_hold_up_no_gate_and_no_controller(watched)
     assert {answer.status_code for answer in await asyncio.gather(*viewers)} == {200}
 
 
+@sqlite_only
 async def test_no_view_scans_a_table_that_grows_with_time(watched):
     watched.area.trade(0, {"ann": 2000})
     watched.area.settle()

@@ -71,9 +71,8 @@ class Watched:
 
 
 @asynccontextmanager
-async def watching(folder):
-    folder.mkdir(exist_ok=True)
-    area = Area(folder)
+async def watching(folder, ledger_keys=()):
+    area = Area(folder, ledger_keys)
     area.configure(SETTINGS)
     watched = Watched(area)
     with closing(area.ledger):
