@@ -27,6 +27,16 @@ def is_damage(error: Exception) -> bool:
     return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
+def check_every_page(database: sqlite3.Connection) -> None:
+    """Raises as a read would. Old records are read by statements alone, which mend nothing."""
+    database.execute("PRAGMA shrink_memory")  # Or a cached page would answer for the disk's.
+    (finding,) = database.execute("PRAGMA quick_check(1)").fetchone()
+    if finding != "ok":
+        error = sqlite3.DatabaseError(finding)
+        error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+        raise error
+
+
 def open_file(path: Path) -> sqlite3.Connection:
     """A damaged file is set aside, and a new one takes its place."""
     with _explained(path):
@@ -91,6 +101,7 @@ def _connect(path: Path) -> sqlite3.Connection:
     database = sqlite3.connect(path)
     try:
         prepare(database, path)
+        check_every_page(database)
     except BaseException:
         database.close()
         raise

@@ -67,6 +67,7 @@ class Store:
 
     def prune(self) -> None:
         """Ages count from the newest award, so a clock that jumps ahead deletes nothing."""
+        file.check_every_page(self._database)
         (newest,) = self._database.execute("SELECT max(start) FROM awards").fetchone()
         if newest is not None:
             with self._database:

@@ -8,6 +8,7 @@ from random import Random
 from simulators.clock import VirtualClock
 
 _PAGE_BYTES = 4096
+_SECTOR_BYTES = 512
 
 
 class MachineClock:
@@ -41,12 +42,10 @@ def undoing_writes(database: Path) -> Iterator[None]:
 
 
 def damage(database: Path, rng: Random) -> None:
-    """Spoils the header, the second half, or one page of a database that is closed."""
+    """Spoils the header, the second half, one page or one sector of a database that is closed."""
     content = bytearray(database.read_bytes())
-    page = rng.randrange(1, len(content) // _PAGE_BYTES) * _PAGE_BYTES
-    start, size = rng.choice(
-        [(0, 100), (len(content) // 2, len(content) // 2), (page, _PAGE_BYTES), (page, _PAGE_BYTES)]
-    )
+    half, page = len(content) // 2, rng.randrange(1, len(content) // _PAGE_BYTES) * _PAGE_BYTES
+    start, size = rng.choice([(0, 100), (half, half), (page, _PAGE_BYTES), (page, _SECTOR_BYTES)])
     content[start : start + size] = rng.choice([bytes(size), rng.randbytes(size)])
     database.write_bytes(content)
 

@@ -166,3 +166,22 @@ async def test_what_the_meter_counted_while_the_gateway_was_dead_is_booked_as_an
             bench.clock.advance_to(bench.clock.now() + 7200)
     assert [each.import_wh for each in readings] == [300] * 5
     assert [each.estimated for each in readings] == [False, True, True, True, False]
+
+
+@pytest.mark.parametrize("while_running", [False, True])
+def test_damage_to_old_records_is_found_though_the_gateway_never_reads_them(path, while_running):
+    """It would make every statement fail, with nothing to have the records fetched again."""
+    Store(path, "home").close()
+    with closing(sqlite3.connect(path)) as database:
+        query = "SELECT rootpage FROM sqlite_schema WHERE name = 'settlements'"
+        (page,) = database.execute(query).fetchone()
+    running = Store(path, "home") if while_running else None
+    with path.open("r+b") as file:
+        file.seek((page - 1) * 4096)
+        file.write(bytes(512))
+    with closing(running or Store(path, "home")) as store:
+        if while_running:
+            with store.surviving_faults():
+                store.prune()
+        assert store.trades.settlements(0, HOUR.end) == []
+    assert path.with_name("gateway.db.damaged-1").exists()
