@@ -51,7 +51,7 @@ spec:
             tcpSocket:
               port: market
             periodSeconds: 2
-          # A frozen coordinator would keep the lock. It takes the connection and never answers.
+          # Restarts a frozen coordinator, whose page connects and never answers. A standby has no page.
           livenessProbe:
             exec:
               command:

@@ -1,7 +1,10 @@
 """What the two services tell systemd, heard on a real socket."""
 
 import asyncio
+import itertools
+import signal
 import socket
+import time
 import uuid
 from contextlib import asynccontextmanager, suppress
 
@@ -9,9 +12,11 @@ import pytest
 
 from coordinator.service import run_coordinator
 from coordinator.settings import CoordinatorSettings
+from edge_agent.overrides import Overrides
 from edge_agent.service import Agent, run_agent
 from edge_agent.settings import GatewaySettings
 from gridpact.errors import InputError
+from gridpact.programs import serve_until_stopped
 from gridpact.settings import load_settings
 from gridpact.supervisor import report_alive, report_ready
 from tests.deploy.conftest import COORDINATOR, without_fixed_ports
@@ -92,3 +97,20 @@ def test_a_supervisor_that_is_gone_or_not_reading_holds_nothing_up(systemd, monk
     for _ in range(2000):
         report_alive()
     assert systemd.recv(100) == b"WATCHDOG=1"
+
+
+def test_a_stop_that_comes_just_as_a_cycle_is_due_is_obeyed(dead_meter, tmp_path, monkeypatch):
+    wait, waits = Overrides.wait_for_change, itertools.count(1)
+
+    def stop_while_busy():
+        signal.raise_signal(signal.SIGTERM)
+        time.sleep(0.05)
+
+    async def wait_that_ends_with_the_signal(overrides, _):
+        assert next(waits) == 1, "the gateway ran on"
+        asyncio.get_running_loop().call_soon(stop_while_busy)
+        await wait(overrides, 0.04)
+
+    monkeypatch.setattr(Overrides, "wait_for_change", wait_that_ends_with_the_signal)
+    serve_until_stopped(run_agent(settings_from(dead_meter, GatewaySettings, tmp_path)))
+    assert next(waits) == 2
