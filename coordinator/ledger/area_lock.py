@@ -24,7 +24,7 @@ _TRY = sql.text("SELECT pg_try_advisory_lock(:high, :low)")
 _IS_OURS = sql.text(
     f"SELECT EXISTS (SELECT FROM pg_locks WHERE {_THE_LOCK} AND pid = pg_backend_pid())"
 )
-# The server's own timeouts do not run while it waits for the rest of a batch, or to send a result.
+# The server's own timeouts can miss a client that stops in or just after a batch, or a result.
 _END_SILENT_HOLDER = sql.text(
     "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
     f" WHERE pid IN (SELECT pid FROM pg_locks WHERE {_THE_LOCK})"

@@ -20,7 +20,7 @@ _DEFAULTS = {
     "target_session_attrs": "read-write",
     "fallback_application_name": "gridpact",
 }
-# A command that is suspended in mid-write would otherwise hold up every gate.
+# Ends most transactions that a suspended command leaves open, which would hold up the gates.
 _IDLE_IN_TRANSACTION = "20s"
 _HAS_SCHEMA = sql.text("SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = :schema)")
 

@@ -51,7 +51,8 @@ spec:
             tcpSocket:
               port: market
             periodSeconds: 2
-          # Restarts a frozen coordinator, whose page connects and never answers. A standby has no page.
+          # Restarts a frozen coordinator, whose page connects and never answers.
+          # The port is closed while the database is away, which no restart would mend.
           livenessProbe:
             exec:
               command:
