@@ -136,10 +136,13 @@ class Trader:
             )
         told = terms.price_per_kwh(quote.expected_ticks + welcome.fee_ticks * (expected.net_wh > 0))
         price, price_spread = self._surprise.belief(told)
-        # Flexible energy is not hedged: plans move, and selling it back would cost the fee.
+        # Undoing a hedge costs the fee. So flexible energy is not hedged, nor is a surplus that a
+        # load may take, nor demand that a battery may cover.
+        loads = self._household.loads
+        may_move = any(load.runs_itself or expected.net_wh < 0 for load in loads)
         return ForwardBid(
             terms=terms,
-            hedge_wh=expected.net_wh,
+            hedge_wh=0 if may_move else expected.net_wh,
             expected_price=price,
             risk_premium=risk_premium(
                 price_aversion=self._risk.price_aversion,

@@ -21,8 +21,8 @@ _LOSS_PER_HOUR = 0.006
 # A bath that was run at one hour may come this much earlier or later on another day.
 _HABIT_SLIP_S = HOUR_S
 # A few weeks do not show a household's heaviest hour, so more is held where that is cheap.
-_CUSHION_PER_PEAK = 1.8
-_CUSHION_PER_KWH_HOUR = 0.01
+_CUSHION_PER_PEAK = 2.5
+_CUSHION_PER_KWH_HOUR = 0.005
 # The floor while nobody is home.
 _FROST_C = 10
 # "Heat now" goes to the target, and at least this far.

@@ -11,7 +11,7 @@ from gridpact.units import HOUR_S
 _TYPICAL_PERCENT = (1, 1, 1, 1, 1, 1, 9, 14, 9, 3, 2, 2, 3, 2, 2, 2, 2, 3, 7, 10, 10, 9, 4, 1)
 _TYPICAL_PEAK_PER_MEAN = 5
 # How far from the mean towards the peak a plan leans.
-_CAUTION = 0.15
+_CAUTION = 0.05
 # How many days of evidence the typical day is worth, and how many are remembered.
 _PRIOR_DAYS = 3
 _MEMORY_DAYS = 21

@@ -57,7 +57,7 @@ async def run_price_takers(street: Street, on_hour: Progress) -> Trace:
 
 
 async def run_paper_ramp(street: Street, on_hour: Progress) -> Trace:
-    """The ramp's ends are what the warm-up's cheap and dear hours cost, as an installer might set."""
+    """The ramp's ends are what the warm-up's cheap and dear hours cost."""
     period, fees = street.period, street.fees
     seen = street.day_ahead(
         period.begins, max(period.start, period.midnight(1 - period.warm_up_days))
