@@ -24,7 +24,7 @@ from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.statements import home_statement
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Stage
-from gridpact.statements.layout import Statement, _cells, _csv_rows
+from gridpact.statements.layout import Statement, bill_cells, csv_rows
 from gridpact.statements.period import Period
 from gridpact.units import DAY_S, per_kwh
 from gridpact.web.pages import Templates
@@ -45,7 +45,7 @@ _templates = Templates(
     trouble=wording.trouble,
     verdict=wording.verdict,
     per_kwh=per_kwh,
-    cells=partial(_cells, places=2),
+    cells=partial(bill_cells, places=2),
 )
 
 
@@ -165,7 +165,7 @@ class Views:
 
     def statement_csv(self) -> Response:
         statement, text = self._statement(self._entry()), io.StringIO()
-        csv.writer(text).writerows(_csv_rows(statement))
+        csv.writer(text).writerows(csv_rows(statement))
         name = f"{statement.home}_{statement.period.first}_{statement.period.last}.csv"
         headers = {"content-disposition": f'attachment; filename="{name}"'}
         return Response(text.getvalue(), headers=headers, media_type="text/csv")

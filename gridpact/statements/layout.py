@@ -52,7 +52,7 @@ def print_statement(statement: Statement, *, as_json: bool, as_csv: bool) -> Non
     if as_json:
         print_json(_json(statement))
     elif as_csv:
-        csv.writer(sys.stdout).writerows(_csv_rows(statement))
+        csv.writer(sys.stdout).writerows(csv_rows(statement))
     else:
         print(_text(statement))
 
@@ -74,12 +74,12 @@ def _json(statement: Statement) -> dict[str, object]:
     }
 
 
-def _csv_rows(statement: Statement) -> list[list[str]]:
+def csv_rows(statement: Statement) -> list[list[str]]:
     """There is no row of totals, so that a column can be summed."""
     money = [f"{name}_{statement.currency.lower()}" for name in _MONEY]
     rows = [["day" if statement.home else "account", *_COUNTS, *money]]
     for name, bill in statement.lines.items():
-        rows.append([name if statement.home else _as_text(name), *_cells(bill, places=9)])
+        rows.append([name if statement.home else _as_text(name), *bill_cells(bill, places=9)])
     blanks = [""] * (len(rows[0]) - 2)
     for name, nano in statement.accounts_nano.items():
         rows.append([_as_text(name), *blanks, _money(nano, places=9)])
@@ -93,8 +93,8 @@ def _text(statement: Statement) -> str:
         return f"{title}\nNothing has been settled in this period."
     names = (statement.line_kind, *_COUNTS, *_MONEY)
     rows = [[name.capitalize().replace("_kwh", " kWh") for name in names]]
-    rows += [[name, *_cells(bill, places=2)] for name, bill in statement.lines.items()]
-    rows.append(["Total", *_cells(total, places=2)])
+    rows += [[name, *bill_cells(bill, places=2)] for name, bill in statement.lines.items()]
+    rows.append(["Total", *bill_cells(total, places=2)])
     if statement.accounts_nano:
         rows.append([""] * len(names))
     for name, nano in statement.accounts_nano.items():
@@ -110,7 +110,7 @@ def _text(statement: Statement) -> str:
     return "\n".join([title, "", *table, "", *notes])
 
 
-def _cells(bill: Bill, *, places: int) -> list[str]:
+def bill_cells(bill: Bill, *, places: int) -> list[str]:
     amounts = (bill.contracts_nano, bill.imbalance_nano, -bill.rebate_nano, bill.total_nano)
     return [
         str(bill.intervals),
