@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from multiprocessing.sharedctypes import Synchronized
 
 from gridpact.logs import configure_logging
+from gridpact.units import HOUR_S
 from simulators.backtest.accounts import Outcome
 from simulators.backtest.clairvoyant import run_clairvoyant
 from simulators.backtest.gateways import (
@@ -74,7 +75,7 @@ def compare(
     """`on_progress` is told the share of the work that is done."""
     context = multiprocessing.get_context("spawn")
     hours_done = context.Value("q", 0)
-    hours = len(runs) * len(range(street.period.begins, street.period.end, 3600))
+    hours = len(runs) * len(range(street.period.begins, street.period.end, HOUR_S))
     processes = min(len(runs), max(multiprocessing.cpu_count(), _LEAST_PROCESSES))
     with ProcessPoolExecutor(processes, context, _prepare, (hours_done,)) as pool:
         futures = {name: pool.submit(run_policy, name, street) for name in _RUNS if name in runs}

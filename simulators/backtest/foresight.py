@@ -131,7 +131,8 @@ class _Foresight:
     def _car(self, car: CarSpec) -> Columns:
         period, rated_kw = self._period, kwh(car.most_a * VOLTAGE_V * car.phases)
         starts = np.arange(period.begins, period.end, HOUR_S)
-        deadlines = [period.moment(day + 1, CAR_READY_BY) for day in period.all_days]
+        days = (*period.all_days, period.all_days.stop)
+        deadlines = [period.moment(day, CAR_READY_BY) for day in days]
         stays, worth = [], np.zeros(self._hours)
         for visit in car.visits:
             due = min(visit.leaves, *(each for each in deadlines if each > visit.arrives))

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from coordinator.grid.curve import PriceCurve
+from coordinator.grid.curve import Floats, PriceCurve
 from gridpact import timeseries
 from gridpact.errors import InputError
 from gridpact.timeseries.prices import Price
@@ -47,12 +47,14 @@ def over_period(column: timeseries.Series, period: Period) -> tuple[Series, floa
     if not column.dated:
         local %= DAY_S
     starts, durations_s, powers_w, _ = np.array(column.readings, dtype=float).T
+    edges = np.concatenate([starts, starts + durations_s])
+    order, edges = edges.argsort(), np.sort(edges)
 
-    def within_steps(rates: np.typing.ArrayLike) -> np.typing.NDArray[np.float64]:
-        edges = np.concatenate([starts, starts + durations_s])
-        changes = np.concatenate([rates, np.negative(rates)])[order := edges.argsort()]
-        totals = np.append(0, (changes.cumsum()[:-1] * np.diff(edges := edges[order])).cumsum())
-        return np.interp(local + STEP_S, edges, totals) - np.interp(local, edges, totals)
+    def within_steps(rates: Floats) -> Floats:
+        changes = np.concatenate([rates, -rates])[order]
+        totals = np.append(0, (changes.cumsum()[:-1] * np.diff(edges)).cumsum())
+        ends: Floats = np.interp(local + STEP_S, edges, totals)
+        return ends - np.interp(local, edges, totals)
 
     covered_s = within_steps(np.ones_like(starts))
     known = np.flatnonzero(covered_s > 0.5)
