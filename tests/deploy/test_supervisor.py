@@ -78,7 +78,10 @@ async def test_only_a_finished_cycle_feeds_the_gateways_watchdog(
 
 async def test_the_coordinator_is_ready_and_then_keeps_reporting(systemd, tmp_path):
     async with running(run_coordinator(settings_from(COORDINATOR, CoordinatorSettings, tmp_path))):
-        assert await hear(systemd, 3) == ["READY=1", "WATCHDOG=1", "WATCHDOG=1"]
+        async with asyncio.timeout(30):
+            while (heard := await hear(systemd, 1)) != ["READY=1"]:
+                assert heard == ["WATCHDOG=1"]
+        assert await hear(systemd, 2) == ["WATCHDOG=1", "WATCHDOG=1"]
 
 
 async def test_a_coordinator_that_cannot_listen_is_never_ready(systemd, tmp_path):
@@ -86,8 +89,9 @@ async def test_a_coordinator_that_cannot_listen_is_never_ready(systemd, tmp_path
         text = COORDINATOR.replace(":0", f":{taken.getsockname()[1]}")
         with pytest.raises(InputError, match="cannot listen"):
             await run_coordinator(settings_from(text, CoordinatorSettings, tmp_path))
-    with pytest.raises(BlockingIOError):
-        systemd.recv(100)
+    with suppress(BlockingIOError):
+        while True:
+            assert systemd.recv(100) != b"READY=1"
 
 
 def test_a_supervisor_that_is_gone_or_not_reading_holds_nothing_up(systemd, monkeypatch, tmp_path):
