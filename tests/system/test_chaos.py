@@ -1,0 +1,146 @@
+"""Short runs of `gridpact-sim chaos`, and proof that each of its checks can fail."""
+
+import asyncio
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+from itertools import chain, cycle, repeat
+from unittest.mock import Mock
+
+import pytest
+from typer.testing import CliRunner
+
+from edge_agent.loads.load import Limits
+from edge_agent.loads.tank import Tank
+from edge_agent.store.trades import Trades
+from simulators.chaos import checks, street
+from simulators.chaos.faults import MOMENTS, Fault, Kind, deal_faults
+from simulators.chaos.run import run_chaos
+from simulators.chaos.street import HOMES, MIDNIGHT
+from simulators.cli import program
+from tests.system.programs import run
+
+HOUR_S = 3600
+
+
+def failed_checks(record):
+    return {violation.split(":")[0] for violation in checks.find_violations(record)}
+
+
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    return asyncio.run(run_chaos(2, 5, tmp_path_factory.mktemp("chaos")))
+
+
+def test_the_command_counts_its_faults_and_finds_no_violation():
+    result = run("gridpact-sim", "chaos", "--seed", 1, "--days", 0.25, "--json")
+    report = json.loads(result.stdout)
+    assert (report["violations"], result.returncode) == ([], 0)
+    assert sum(report["faults"].values()) >= 15
+    assert report["intervals"] == 6 + 3
+    assert report["contracts"] > 0
+
+
+def test_another_seed_finds_no_violation(sound):
+    assert checks.find_violations(sound) == []
+    assert len(sound.faults) >= 15
+
+
+async def test_either_side_survives_a_crash_at_every_moment(tmp_path):
+    """Each restarts at once, so one gate is closed again and again, a step further each time."""
+    crashes = [
+        *(Fault(Kind.COORDINATOR_CRASH, None, moment) for moment in MOMENTS),
+        *(Fault(Kind.GATEWAY_CRASH, *each) for each in zip(cycle(HOMES), MOMENTS, strict=False)),
+    ]
+    plan = [(MIDNIGHT + (fault.home is not None) * 2 * HOUR_S, fault) for fault in crashes]
+    record = await run_chaos(3, 8, tmp_path, plan=plan)
+    assert set(record.faults) == set(crashes)
+    assert checks.find_violations(record) == []
+
+
+def test_three_days_deal_every_kind_and_a_crash_of_each_side_at_every_moment():
+    plan = deal_faults(1, MIDNIGHT, MIDNIGHT + 72 * HOUR_S)
+    dealt = {(fault.kind, fault.moment) for _, fault in plan}
+    assert {kind for kind, _ in dealt} == set(Kind)
+    for kind in (Kind.COORDINATOR_CRASH, Kind.GATEWAY_CRASH):
+        assert dealt >= {(kind, moment) for moment in MOMENTS}
+    assert plan == deal_faults(1, MIDNIGHT, MIDNIGHT + 72 * HOUR_S)
+    assert plan != deal_faults(2, MIDNIGHT, MIDNIGHT + 72 * HOUR_S)
+
+
+LAST = "(SELECT max(start) FROM settled_intervals)"
+
+
+@pytest.mark.parametrize(
+    ("database", "change", "check"),
+    [
+        ("ledger", "INSERT INTO journal VALUES (1, 'x', 'fee', 0, 0, 1)", "ledger_sums_to_zero"),
+        (
+            "ledger",
+            "INSERT INTO journal SELECT -entry, account, kind, start, 0, amount_nano FROM journal",
+            "contracts_are_posted_once",
+        ),
+        (
+            "ash",
+            "DELETE FROM contracts WHERE id = (SELECT max(id) FROM contracts)",
+            "both_sides_hold_the_same_contracts",
+        ),
+        (
+            "ash",
+            "INSERT INTO contracts SELECT ledger, sequence, -id, seller, buyer, energy_wh,"
+            " price_nano_per_wh FROM contracts LIMIT 1",
+            "both_sides_hold_the_same_contracts",
+        ),
+        ("ledger", "UPDATE awards SET disputed = home = 'elm'", "only_the_liar_disputes"),
+        ("ledger", f"DELETE FROM settled_intervals WHERE start = {LAST}", "every_interval_settles"),
+        ("ledger", "UPDATE settled_intervals SET is_stale = 1", "every_interval_settles"),
+        (
+            "ledger",
+            f"DROP TRIGGER settlements_no_delete; DELETE FROM settlements WHERE start = {LAST}"
+            " AND home = 'elm'",
+            "every_interval_settles",
+        ),
+        (
+            "ledger",
+            "DROP TRIGGER settlements_no_update; UPDATE settlements SET import_wh = import_wh + 10",
+            "readings_are_true_or_marked",
+        ),
+        ("ash", "UPDATE usage SET import_wh = import_wh + 1", "bills_equal_statements"),
+        ("ash", "DROP TABLE settlements", "bills_equal_statements"),
+    ],
+)
+def test_a_check_notices_a_changed_database(sound, tmp_path, database, change, check):
+    copy = shutil.copytree(sound.folder, tmp_path / "copy")
+    with closing(sqlite3.connect(copy / f"{database}.db")) as connection:
+        connection.executescript(change)
+    assert check in failed_checks(replace(sound, folder=copy))
+
+
+@pytest.mark.parametrize(
+    ("start_c", "power_w", "check"),
+    [(69, 2000, "no_tank_overheats"), (40.5, 0, "no_tank_is_left_cold")],
+)
+async def test_a_check_notices_a_gateway_that_ignores_the_water(
+    tmp_path, monkeypatch, start_c, power_w, check
+):
+    monkeypatch.setattr(street, "TANK", replace(street.TANK, start_c=start_c))
+    monkeypatch.setattr(Tank, "limits", lambda *_: Limits(power_w, power_w))
+    assert failed_checks(await run_chaos(1, 1, tmp_path, plan=[])) == {check}
+
+
+def test_the_command_fails_if_a_gateway_loses_its_settlements(monkeypatch):
+    losing = Mock(side_effect=chain([ZeroDivisionError], repeat(None)))
+    monkeypatch.setattr(Trades, "save_settlements", losing)
+    monkeypatch.setattr("simulators.commands.chaos.configure_logging", lambda: None)
+    result = CliRunner().invoke(program, ["chaos", "--days", "0.01"])
+    assert result.exit_code == 1
+    assert "nothing_unexpected_is_raised: trading failed: ZeroDivisionError" in result.stdout
+    assert "bills_equal_statements" in result.stdout
+
+
+@pytest.mark.parametrize("days", ["0", "61", "nan"])
+def test_a_length_out_of_range_is_refused(days):
+    result = CliRunner().invoke(program, ["chaos", "--days", days])
+    assert "--days must be above 0 and at most 60" in str(result.exception)
