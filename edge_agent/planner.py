@@ -27,7 +27,7 @@ class Planner:
         # Those with least room to wait have first call on the home's share.
         self._loads = sorted(loads, key=lambda load: load.patience)
         self._most_w = most_w or inf
-        self._local: tuple[Interval, Plan] | None = None
+        self._local: tuple[object, Plan] | None = None
 
     def demands(
         self, interval: Interval, now: float, inflexible_wh: float = 0
@@ -45,14 +45,15 @@ class Planner:
 
     def local_plan(self, interval: Interval, now: float) -> Plan:
         """By the last known prices, and within the home's standing share of the feeder."""
-        if self._local is None or self._local[0] != interval:
+        occasion = interval, [load.away_until for load in self._loads]
+        if self._local is None or self._local[0] != occasion:
             prospects = self.prospects.starting(interval, cut_off=True) if self.prospects else []
             allotments = {
                 name: Allotment(max(schedule.demands[0].required_wh, 0), schedule.draws_wh[0], 0)
                 for name, schedule in self._schedules(interval, now, prospects).items()
             }
             share_w = self.prospects.standing_share_w if self.prospects else None
-            self._local = interval, Plan(None, allotments, share_w=share_w)
+            self._local = occasion, Plan(None, allotments, share_w=share_w)
         return self._local[1]
 
     def needs(self, now: float) -> tuple[FlexibleNeed, ...]:

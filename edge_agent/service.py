@@ -150,8 +150,7 @@ async def _run_under_one_name(settings: GatewaySettings) -> None:
                 await agent.cycle()
                 report_alive()
                 left_s = started + settings.period_s - clock.monotonic()
-                # In a task of its own, or its time-out could pass for a stop already under way.
-                await asyncio.create_task(agent.overrides.wait_for_change(max(left_s, 0)))
+                await agent.overrides.wait_for_change(max(left_s, 0))
         finally:
             scheduler.shutdown(wait=False)
 

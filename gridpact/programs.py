@@ -58,10 +58,13 @@ def serve_until_stopped(service: Coroutine[Any, Any, None]) -> None:
 
     async def supervise() -> None:
         task = asyncio.create_task(service)
+        is_stopping = False
 
         def stop() -> None:
+            nonlocal is_stopping
             # A second signal must not interrupt the clean-up that switches loads off.
-            if not task.cancelling():
+            if not is_stopping:
+                is_stopping = True
                 task.cancel()
 
         # A closed terminal sends SIGHUP, unless the user has asked for that to be ignored.
