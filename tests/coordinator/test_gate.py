@@ -288,6 +288,7 @@ async def test_a_gateway_with_an_unusable_name_is_told_why(street, name, cause):
 async def test_a_port_in_use_is_refused(street):
     await street.start()
     address = street.coordinator.address
+    street.path = street.path.with_name("another.db")
 
     with pytest.raises(InputError, match=f"cannot listen on {address}: the port is in use"):
         await street.start(listen=address)
