@@ -41,7 +41,7 @@ class Pricing:
         if grid and self.grid_wh > 0:
             self._buying = max(self.price, grid.importing)
         elif grid and self.grid_wh < 0:
-            self._selling = min(self.price, grid.exporting)
+            self._selling = min(self.price, grid.exporting - tariff.fee)
         # With no market, no home had the chance to contract, so none is made to pay for scarcity.
         if market and self._was_short(market):
             self._buying = max(self._buying, tariff.scarcity_price)
@@ -63,13 +63,13 @@ class Pricing:
     def scarcity_nano(self, beyond_wh: int) -> int:
         """The part of a home's imbalance that scarcity added to the grid's own price."""
         price = self._buying if beyond_wh > 0 else self._selling
-        return beyond_wh * self.grid.scarcity_in(price) if self.grid else 0
+        return beyond_wh * self.grid.scarcity_in(price, self._tariff.fee) if self.grid else 0
 
     def _real_time_price(self, market: MarketRecord | None) -> int:
         if market and market.price_nano_per_wh is not None:
             return market.price_nano_per_wh
-        if self.grid:
-            return self.grid.exporting if self.grid_wh < 0 else self.grid.importing
+        if grid := self.grid:
+            return grid.exporting - self._tariff.fee if self.grid_wh < 0 else grid.importing
         if self._plants:
             return self._plants.marginal_cost(self._generated_wh)
         return self._tariff.fallback_price

@@ -97,6 +97,8 @@ def reckon(
             books.pay(Kind.REBATE, SCARCITY, home, earned_nano // len(sharing))
     lost_wh = 0 if feeder_wh is None else feeder_wh - metered_wh
     if grid := pricing.grid:
+        # The supplier sells the homes' surplus on to the grid, whether they bid it or not.
+        books.pay(Kind.FEE, supplier, FEES, tariff.fee * max(-metered_wh, 0))
         # The grid bills for what flowed, whatever was contracted in its name.
         bill_nano = grid.cost_nano(pricing.grid_wh)
         paid_nano = -sum(amounts[GRID] for amounts in books.amounts.values())
@@ -119,5 +121,5 @@ def _pay_contracts(
             if grid and GRID in (each.seller, each.buyer):
                 sold_wh = each.energy_wh if each.seller == GRID else -each.energy_wh
                 fee = tariff.fee if each.seller == tariff.supplier else 0
-                added = grid.scarcity_in(each.price_nano_per_wh - fee)
+                added = grid.scarcity_in(each.price_nano_per_wh - fee, fee)
                 books.pay(Kind.SCARCITY, GRID, SCARCITY, sold_wh * added)

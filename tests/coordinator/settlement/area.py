@@ -51,6 +51,21 @@ class Area:
         self.ledger.note_seen(bought_wh, interval.start)
         self.ledger.commit([ClosedMarket(record=record, deals=deals, homes=list(bought_wh))])
 
+    def export(self, hour, sold_wh, price):
+        """The supplier buys at that price, and sells it all on to the grid."""
+        interval = FIRST.shifted(hour)
+        deals = [(home, "supplier", wh, price) for home, wh in sold_wh.items() if wh]
+        if deals:
+            deals.append(("supplier", "grid", sum(sold_wh.values()), price + FEE))
+        record = MarketRecord(
+            market=MarketId(interval, Stage.REAL_TIME),
+            rounds=1,
+            price_nano_per_wh=price if deals else None,
+            **{key: value for key, value in GRID.items() if key != "seller"},
+        )
+        self.ledger.note_seen(sold_wh, interval.start)
+        self.ledger.commit([ClosedMarket(record=record, deals=deals, homes=list(sold_wh))])
+
     def meter(self, hour, **net_wh):
         interval = FIRST.shifted(hour)
         uploads = [(h, [Reading(interval, max(wh, 0), max(-wh, 0))]) for h, wh in net_wh.items()]

@@ -70,3 +70,16 @@ def test_hiding_demand_to_keep_the_feeder_from_binding_gains_nothing(area, tmp_p
 
     assert hidden.settle()["ann"] > area.settle()["ann"]
     hidden.ledger.close()
+
+
+@pytest.mark.parametrize("others_wh", [0, 1000, -1000])
+def test_an_export_that_was_not_bid_earns_the_spread_less_than_one_that_was(area, others_wh):
+    """The grid pays 0.04, the fee is 0.01 and the spread 0.02."""
+    if others_wh > 0:
+        area.trade(0, {"bob": others_wh}, **GRID)
+    else:
+        area.export(0, {"bob": -others_wh}, 30_000)
+    area.meter(0, ann=-3000, bob=others_wh)
+
+    assert area.settle()["ann"] == -3000 * (30_000 - 20_000)
+    assert area.owed("scarcity") == {}

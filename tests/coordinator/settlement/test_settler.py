@@ -132,6 +132,18 @@ def test_what_scarcity_adds_to_the_grids_price_is_shared_equally(area, returned,
     assert owed.get("(scarcity)", 0) == (2 * rebate - 200) * CENT
 
 
+@pytest.mark.parametrize(("price", "scarce"), [(30_000, 0), (10_000, 8)])
+def test_the_fee_on_exports_is_a_fee_and_only_a_lower_price_is_scarcity(area, price, scarce):
+    area.export(0, {"ann": 4000, "bob": 0}, price)
+    area.meter(0, ann=-4000, bob=0)
+
+    owed = area.settle()
+
+    assert (owed["grid"], owed["(fees)"]) == (16 * CENT, -4 * CENT)
+    assert area.owed("scarcity").get("(scarcity)", 0) == -scarce * CENT
+    assert "supplier" not in owed
+
+
 def test_the_grid_is_paid_for_what_flowed(area):
     area.trade(0, {"ann": 3000}, **GRID)
     area.meter(0, ann=-1000)
