@@ -36,14 +36,17 @@ class LimitsFile(Section):
 class Limits:
     def __init__(self, settings: GridSettings) -> None:
         self._settings = settings
-        self._lowered: list[LoweredLimit] = []
+        try:
+            self._lowered = self._read()
+        except InputError as error:
+            advice = "Starting would lift the limits that it lowers; mend it or delete it."
+            raise InputError(f"{error}\n{advice}") from error
 
     def reload(self) -> None:
         """A slip in the file must not lift a limit, so the last good version stays."""
-        path = self._settings.limits_file
         try:
-            self._lowered = load_settings(path, LimitsFile).limits if path.exists() else []
-        except (InputError, OSError) as error:
+            self._lowered = self._read()
+        except InputError as error:
             log.warning("lowered limits could not be read; keeping the last", cause=str(error))
 
     def power_kw(self, starts: Floats, length_s: int) -> Floats:
@@ -53,3 +56,10 @@ class Limits:
             during = (starts < each.end.timestamp()) & (starts + length_s > each.start.timestamp())
             limits_kw[during] = np.minimum(limits_kw[during], (each.import_kw, each.export_kw))
         return limits_kw
+
+    def _read(self) -> list[LoweredLimit]:
+        path = self._settings.limits_file
+        try:
+            return load_settings(path, LimitsFile).limits if path.exists() else []
+        except OSError as error:
+            raise InputError.at(path, f"cannot be read: {error.strerror}") from error

@@ -322,3 +322,11 @@ def test_a_grid_that_cannot_work_is_refused(tmp_path, text, message):
         load_settings(path, CoordinatorSettings)
 
     assert message in str(refusal.value)
+
+
+async def test_a_slip_in_the_limits_file_is_refused_at_the_start(street, tmp_path):
+    period = "start = 2027-01-15T00:00:00Z\nend = 2027-01-16T00:00:00Z"
+    (tmp_path / "limits.toml").write_text(f"[[limits]]\n{period}\nimprot_kw = 4\n")
+
+    with pytest.raises(InputError, match=r"(?s)limits\.toml.*improt_kw.*would lift the limits"):
+        await street.start(flat(0.1))
