@@ -1,0 +1,1 @@
+"""Thousands of gateways against one coordinator process, timed beside bare gRPC."""

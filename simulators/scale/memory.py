@@ -1,0 +1,10 @@
+"""A process's memory, as Linux counts it."""
+
+from pathlib import Path
+from typing import Literal
+
+
+def memory_mib(kind: Literal["VmRSS", "VmHWM"], process: int | str = "self") -> float:
+    """What is resident now, or at its peak. `getrusage` would count a parent's peak too."""
+    status = Path(f"/proc/{process}/status").read_text()
+    return int(status.partition(f"{kind}:")[2].split()[0]) / 1024
