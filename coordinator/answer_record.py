@@ -8,11 +8,17 @@ answers back, and finds only trades that answers show to be missing.
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import compress
+from operator import attrgetter
 
 from coordinator.audit import Finding, audit
 from coordinator.clearing.network import Deal, Network
 from gridpact.market.choice import Choice, Menu
 from gridpact.market.valuation import Curve, Step, Valuation
+
+_PRICE = attrgetter("price")
+_NO_TRADES = Curve()
 
 
 @dataclass
@@ -24,7 +30,7 @@ class _Revealed:
 
     def valuation(self) -> Valuation:
         bought, sold = _curve(self.bought), _curve(self.sold)
-        return Valuation(Curve([Step(sold.last + bought.last, 0)], first=-sold.last), bought, sold)
+        return Valuation(_indifference(sold.last, bought.last), bought, sold)
 
 
 class AnswerRecord:
@@ -34,20 +40,25 @@ class AnswerRecord:
     def note(self, home: str, menus: Sequence[Menu], choices: Sequence[Choice]) -> None:
         revealed = self._homes[home]
         for menu, choice in zip(menus, choices, strict=True):
-            paid = [lot.price for lot, n in zip(menu.buy, choice.bought, strict=True) if n]
-            received = [lot.price for lot, n in zip(menu.sell, choice.sold, strict=True) if n]
             bought, sold = sum(choice.bought), sum(choice.sold)
-            if paid and received and max(paid) < min(received):
+            paid = max(map(_PRICE, compress(menu.buy, choice.bought))) if bought else 0
+            received = min(map(_PRICE, compress(menu.sell, choice.sold))) if sold else 0
+            if bought and sold and paid < received:
                 # Energy that is bought to sell on at a gain says nothing of its worth at home.
                 bought, sold = bought - sold, sold - bought
             if bought > 0:
-                _raise_bound(revealed.bought, bought, max(paid))
+                _raise_bound(revealed.bought, bought, paid)
             if sold > 0:
-                _raise_bound(revealed.sold, sold, -min(received))
+                _raise_bound(revealed.sold, sold, -received)
 
     def check(self, network: Network, deals: Sequence[Deal]) -> list[Finding]:
         homes = {home: self._homes[home].valuation() for home in sorted(network.asked)}
         return audit(replace(network, valuations={**network.valuations, **homes}), deals)
+
+
+@lru_cache(4096)
+def _indifference(most_sold: int, most_bought: int) -> Curve:
+    return Curve([Step(most_sold + most_bought, 0)], first=-most_sold)
 
 
 def _raise_bound(bounds: dict[int, int], trades: int, worth: int) -> None:
@@ -55,6 +66,8 @@ def _raise_bound(bounds: dict[int, int], trades: int, worth: int) -> None:
 
 
 def _curve(bounds: Mapping[int, int]) -> Curve:
+    if not bounds:
+        return _NO_TRADES
     steps, reached = [], 0
     for trades in sorted(bounds, key=lambda trades: -bounds[trades]):
         if trades > reached:

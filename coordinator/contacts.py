@@ -5,7 +5,7 @@ from typing import NamedTuple
 import sqlalchemy as sql
 
 from coordinator.ledger import Ledger
-from coordinator.ledger.ledger import insert_rows
+from coordinator.ledger.bulk import insert_rows
 from coordinator.ledger.schema import contacts
 
 _FORGET = contacts.delete().where(contacts.c.home == sql.bindparam("name"))

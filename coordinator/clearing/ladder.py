@@ -45,9 +45,9 @@ class Ladder:
 
     def menus(self) -> Mapping[str, tuple[Menu, ...]]:
         return {
-            name: book.menus(name, rungs)
+            name: menus
             for book, rungs in self._quoted.items()
-            for name in book.households
+            for name, menus in book.menus(rungs).items()
         }
 
     def is_consistent(self, agent: str, choices: Sequence[Choice]) -> bool:

@@ -6,6 +6,7 @@ A rung is a selling price of the supplier. On the same menu it buys at that pric
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import pairwise
 
 from coordinator.clearing.equilibrium import Order
@@ -34,20 +35,24 @@ class OrderBook:
         self._terms = terms
         self._rungs: list[int] = []
 
-    def menus(self, name: str, rungs: Sequence[int]) -> tuple[Menu, ...]:
-        home = self.households[name]
-        return tuple(
-            Menu((Lot(home.buy_trades, rung),), (Lot(home.sell_trades, rung - self._fee),))
-            for rung in rungs
-        )
+    def menus(self, rungs: Sequence[int]) -> dict[str, tuple[Menu, ...]]:
+        """Households whose links carry the same share one ladder."""
+
+        @cache
+        def ladder(buy_trades: int, sell_trades: int) -> tuple[Menu, ...]:
+            return tuple(
+                Menu((Lot(buy_trades, rung),), (Lot(sell_trades, rung - self._fee),))
+                for rung in rungs
+            )
+
+        homes = self.households.items()
+        return {name: ladder(home.buy_trades, home.sell_trades) for name, home in homes}
 
     def is_consistent(self, name: str, rungs: Sequence[int], choices: Sequence[Choice]) -> bool:
         """A higher price may not make a household buy more or sell less."""
         answers = self.households[name].answers | _by_rung(rungs, choices)
-        return all(
-            lower[0] >= higher[0] and lower[1] <= higher[1]
-            for lower, higher in pairwise(answers[rung] for rung in sorted(answers))
-        )
+        bought, sold = zip(*[answers[rung] for rung in sorted(answers)], strict=True)
+        return [*bought] == sorted(bought, reverse=True) and [*sold] == sorted(sold)
 
     def record(self, rungs: Sequence[int], answers: Mapping[str, Sequence[Choice]]) -> None:
         self._rungs = sorted([*self._rungs, *rungs])

@@ -6,8 +6,9 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from coordinator.ledger.bulk import insert_rows
 from coordinator.ledger.existing import check_exists, existing_ledger
-from coordinator.ledger.ledger import Ledger, insert_rows
+from coordinator.ledger.ledger import Ledger
 from coordinator.ledger.location import Location, PostgresArea
 from coordinator.ledger.schema import about, metadata
 from gridpact.errors import InputError

@@ -27,10 +27,13 @@ class Choice(NamedTuple):
     sold: tuple[int, ...] = ()
 
     def fits(self, menu: Menu) -> bool:
+        (bought, sold), (buy, sell) = self, menu
+        if len(bought) == len(sold) == len(buy) == len(sell) == 1:  # A rung of a ladder.
+            return 0 <= bought[0] <= buy[0].trades and 0 <= sold[0] <= sell[0].trades
         return all(
             len(taken) == len(lots)
             and all(0 <= trades <= lot.trades for trades, lot in zip(taken, lots, strict=True))
-            for taken, lots in ((self.bought, menu.buy), (self.sold, menu.sell))
+            for taken, lots in ((bought, buy), (sold, sell))
         )
 
 
