@@ -19,8 +19,12 @@ _KEEPALIVE = [
     ("grpc.keepalive_permit_without_calls", 1),
 ]
 
+# gRPC would follow most messages with a ping, to size its buffers for a bulk that never comes.
+_NO_BANDWIDTH_PROBES = ("grpc.http2.bdp_probe", 0)
+
 GATEWAY_OPTIONS = [
     *_KEEPALIVE,
+    _NO_BANDWIDTH_PROBES,
     ("grpc.keepalive_time_ms", 30_000),
     # Simulated gateways in one process would otherwise share a connection.
     ("grpc.use_local_subchannel_pool", 1),
@@ -29,6 +33,7 @@ GATEWAY_OPTIONS = [
 
 COORDINATOR_OPTIONS = [
     *_KEEPALIVE,
+    _NO_BANDWIDTH_PROBES,
     ("grpc.keepalive_time_ms", 60_000),
     ("grpc.http2.min_ping_interval_without_data_ms", 10_000),
     # By default a second coordinator would silently share the port.
