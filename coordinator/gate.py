@@ -100,7 +100,9 @@ class Gate:
         demand_wh = cache(partial(estimate_demand_wh, ledger, interval, known, self._market))
 
         def absent_wh(present: Collection[str]) -> int:
-            return sum(demand_wh()[home] - held_wh[home] for home in known - {*present})
+            # A home that has left draws nothing, so what it bought forward is sold on.
+            unused_wh = sum(held_wh[home] for home in prospects.departed_homes - {*present})
+            return sum(demand_wh()[home] - held_wh[home] for home in known - {*present}) - unused_wh
 
         def network_for(homes: Collection[str]) -> Network:
             unserved_wh = absent_wh(homes)

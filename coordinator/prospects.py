@@ -29,6 +29,7 @@ class Prospects:
     offers: Mapping[Interval, GridOffer]
     """Empty without a grid."""
     known_homes: set[str]
+    departed_homes: set[str]
 
     def expected_ticks(self, interval: Interval) -> int:
         return self.prices.expected(interval, self.offers.get(interval))
@@ -72,7 +73,8 @@ class Lookout:
             if not offers[coming].published:
                 log.warning("no day-ahead price; trading on a forecast", interval=str(coming))
         seen = self._ledger.homes_seen_since(coming.start - HISTORY_DAYS * DAY_S)
-        return Prospects(coming, prices, offers, seen | {*connected})
+        departed = self._ledger.homes_left_by(coming.start)
+        return Prospects(coming, prices, offers, (seen | {*connected}) - departed, departed)
 
     def outlooks(self, prospects: Prospects, hearing: Hearing) -> dict[str, Outlook]:
         intervals, homes = outlook_intervals(prospects.coming), hearing.attending

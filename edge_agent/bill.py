@@ -8,11 +8,12 @@ __all__ = ["Bill", "bill_for"]
 
 
 def bill_for(store: Store, home: str, start: float, end: float) -> Bill:
-    """Only the rates and the rebate are taken on the coordinator's word, and its estimate for an
-    interval of which it has accepted no reading."""
+    """Only the rates and the rebate are taken on the coordinator's word, and its reading for an
+    interval that either end has had to estimate."""
     bill = Bill()
     contracts = store.trades.contracts(start, end)
-    own = {each.interval: each for each in store.history.uploaded_readings(start, end)}
+    uploaded = store.history.uploaded_readings(start, end)
+    own = {each.interval: each for each in uploaded if not each.estimated}
     for settlement in store.trades.settlements(start, end):
         settled, interval = settlement.reading, settlement.reading.interval
         reading = settled if settled.estimated else own.get(interval, settled)

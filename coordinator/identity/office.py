@@ -59,10 +59,10 @@ class IdentityOffice:
         credentials = Credentials(authority.certificate, ticket, certificates.key_pem(key))
         return encode_token(Invitation(tuple(addresses), credentials))
 
-    def revoke(self, home: str) -> None:
+    def revoke(self, home: str, left_at: float | None = None) -> None:
         if home not in (known := self.register.homes()):
             raise InputError(f'no home "{home[:80]}" has been invited{suggestion(home, known)}')
-        self.register.revoke(home)
+        self.register.revoke(home, left_at)
 
     def admit(self, holder: Holder) -> None:
         if holder.is_invitation:

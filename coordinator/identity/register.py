@@ -8,6 +8,7 @@ from sqlalchemy import BigInteger, Boolean, Column, String, Table
 
 from coordinator.identity.authority import generation_now
 from coordinator.ledger import Ledger, metadata
+from coordinator.ledger.schema import homes
 from gridpact.certificates import Holder
 
 identities = Table(
@@ -52,6 +53,7 @@ class Register:
                 raise RefusedError("the token has been used or withdrawn; ask for a new one")
             generation = _next_generation(row)
             _withdraw_before(connection, row, generation, invitation=None, revoked=False)
+            _forget_leaving(connection, row)
         return generation
 
     def renew(self, holder: Holder) -> int:
@@ -63,10 +65,13 @@ class Register:
             _change(connection, holder.home, newest_generation=generation)
         return generation
 
-    def revoke(self, home: str) -> None:
+    def revoke(self, home: str, left_at: float | None = None) -> None:
         with self._ledger.writing() as connection:
             row = _locked(connection, home)
             _withdraw_before(connection, row, _next_generation(row), invitation=None, revoked=True)
+            if left_at is not None:
+                staying = (homes.c.name == home) & homes.c.left_at.is_(None)
+                connection.execute(homes.update().where(staying).values(left_at=int(left_at)))
 
     def admit(self, holder: Holder) -> None:
         """The first use of a certificate withdraws the home's earlier ones."""
@@ -80,6 +85,7 @@ class Register:
             row = _locked(connection, holder.home)
             _check(holder, row)
             _withdraw_before(connection, row, holder.generation, revoked=False)
+            _forget_leaving(connection, row)
 
     def withdrawals(self) -> int:
         with self._ledger.engine.connect() as connection:
@@ -133,6 +139,13 @@ def _withdraw_before(
         withdrawals=row.withdrawals + 1,
         **values,
     )
+
+
+def _forget_leaving(connection: sql.Connection, row: sql.Row[Any]) -> None:
+    """A home that had left joins anew when it is next seen, and owes nothing for the gap."""
+    if row.revoked:
+        has_left = (homes.c.name == row.home) & homes.c.left_at.is_not(None)
+        connection.execute(homes.delete().where(has_left))
 
 
 def _change(connection: sql.Connection, home: str, **values: object) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 import sqlalchemy as sql
 
 from coordinator.clearing.methods import Method
+from coordinator.ledger.bulk import insert_rows
 from coordinator.ledger.database import open_database
 from coordinator.ledger.location import Location
 from coordinator.ledger.schema import (
@@ -28,10 +29,16 @@ from gridpact.market.contracts import Award, Contract, MarketId, Stage
 Row = sql.Row[*tuple[Any, ...]]
 Begin = Callable[[], AbstractContextManager[sql.Connection]]
 
+# For more homes than this, reading the whole market is as quick.
+_MOST_NAMED = 1000
 _MARK_STALE = (
     settled_intervals.update()
     .where(settled_intervals.c.start == sql.bindparam("begins"))
     .values(is_stale=True)
+)
+_SEEN_AGAIN = (
+    "last_seen = excluded.last_seen, joined_at = CASE WHEN excluded.joined_at < homes.joined_at"
+    " THEN excluded.joined_at ELSE homes.joined_at END"
 )
 _TAKE_WRITE_LOCK = about.update().values(format_version=about.c.format_version)
 
@@ -91,14 +98,11 @@ class Ledger:
         return dict(by_home)
 
     def note_seen(self, names: Collection[str], moment: float) -> None:
-        rows = [{"home": name, "moment": int(moment)} for name in names]
-        upsert = sql.text(
-            "INSERT INTO homes (name, last_seen) VALUES (:home, :moment)"
-            " ON CONFLICT (name) DO UPDATE SET last_seen = :moment"
-        )
+        """A home joins when it is first seen, by the earliest time that the clock has given."""
+        rows = [(name, int(moment), int(moment), None) for name in set(names)]
         if rows:
             with self.writing() as connection:
-                connection.execute(upsert, rows)
+                insert_rows(connection, homes, rows, on_conflict=_SEEN_AGAIN)
 
     def note_disputes(self, home: str, sequences: Collection[int]) -> None:
         """A home can dispute only its own awards."""
@@ -117,8 +121,18 @@ class Ledger:
         query = sql.select(sql.func.max(awards.c.sequence)).where(awards.c.home == home)
         return self.read(query)[0][0] or 0
 
+    def latest_sequences(self, table: sql.Table, names: Collection[str]) -> dict[str, int]:
+        """Of the awards or the settlements of some homes that have been seen. 0 stands for none."""
+        latest = sql.select(sql.func.max(table.c.sequence)).where(table.c.home == homes.c.name)
+        query = sql.select(homes.c.name, latest.scalar_subquery()).where(homes.c.name.in_(names))
+        return {home: sequence or 0 for home, sequence in self.read(query)}
+
     def homes_seen_since(self, moment: float) -> set[str]:
         rows = self.read(sql.select(homes.c.name).where(homes.c.last_seen >= moment))
+        return {row.name for row in rows}
+
+    def homes_left_by(self, moment: int) -> set[str]:
+        rows = self.read(sql.select(homes.c.name).where(homes.c.left_at <= moment))
         return {row.name for row in rows}
 
     def records(self, stage: Stage, *, since: float) -> list[MarketRecord]:
@@ -130,17 +144,21 @@ class Ledger:
         query = contracts.select().join(markets).where(_is_market(market)).order_by(contracts.c.id)
         return [_contract(row) for row in self.read(query)]
 
-    def positions_wh(self, market: MarketId) -> Counter[str]:
-        """Each agent's net purchase in one market."""
+    def positions_wh(self, market: MarketId, among: Collection[str] | None = None) -> Counter[str]:
+        """Each agent's net purchase in one market. With `among`, others may be left out."""
         net: Counter[str] = Counter()
-        for contract in self.contracts(market):
-            net[contract.buyer] += contract.energy_wh
-            net[contract.seller] -= contract.energy_wh
+        for party, sign in ((contracts.c.buyer, 1), (contracts.c.seller, -1)):
+            query = sql.select(party, contracts.c.energy_wh).join(markets)
+            for name, energy_wh in self.read(query.where(_is_market(market), _among(party, among))):
+                net[name] = net.get(name, 0) + sign * energy_wh
         return net
 
-    def participants(self, market: MarketId) -> set[str]:
-        query = sql.select(awards.c.home).join(markets).where(_is_market(market))
-        return {row.home for row in self.read(query)}
+    def participants(self, market: MarketId, among: Collection[str] | None = None) -> set[str]:
+        """With `among`, others may be left out."""
+        # As an expression, or a home's whole history would be searched by its own index.
+        wanted = _among(awards.c.home + "", among)
+        query = sql.select(awards.c.home).join(markets).where(_is_market(market), wanted)
+        return {home for (home,) in self.read(query)}
 
     def metered_wh(self, start: float, end: float) -> dict[Interval, dict[str, int]]:
         """Each home's net import as its gateway reported it, in intervals that start in a span."""
@@ -225,8 +243,9 @@ def _insert_market(connection: sql.Connection, closed: ClosedMarket) -> dict[str
     by_party: defaultdict[str, list[Contract]] = defaultdict(list)
     for contract_id, deal in zip(fresh_ids(contracts.c.id), closed.deals, strict=False):
         contract_rows.append((contract_id, market_id, *deal))
-        for party in deal[:2]:
-            by_party[party].append(Contract(contract_id, *deal))
+        contract = Contract(contract_id, *deal)
+        by_party[contract.seller].append(contract)
+        by_party[contract.buyer].append(contract)
     by_home = {
         home: Award(sequence, record.market, tuple(by_party[home]), home in closed.rationed)
         for sequence, home in zip(fresh_ids(awards.c.sequence), closed.homes, strict=False)
@@ -243,12 +262,8 @@ def mark_stale(connection: sql.Connection, intervals: Collection[Interval]) -> N
         connection.execute(_MARK_STALE, [{"begins": each.start} for each in intervals])
 
 
-def insert_rows(
-    connection: sql.Connection, table: sql.Table, rows: Sequence[tuple[object, ...]]
-) -> None:
-    if rows:
-        names = table.c.keys()
-        connection.execute(table.insert(), [dict(zip(names, row, strict=True)) for row in rows])
+def _among(name: sql.ColumnElement[str], names: Collection[str] | None) -> sql.ColumnElement[bool]:
+    return sql.true() if names is None or len(names) > _MOST_NAMED else name.in_(names)
 
 
 def _is_market(market: MarketId) -> sql.ColumnElement[bool]:

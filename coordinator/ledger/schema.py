@@ -18,6 +18,9 @@ homes = Table(
     metadata,
     Column("name", String, primary_key=True),
     Column("last_seen", BigInteger, nullable=False),
+    # It is billed for the intervals that start from the first of these until the second.
+    Column("joined_at", BigInteger, nullable=False),
+    Column("left_at", BigInteger, index=True),
 )
 
 # For the operator's page alone: the version that a gateway gave, and when it last came or went.

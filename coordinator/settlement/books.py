@@ -7,7 +7,8 @@ from typing import Any
 
 import sqlalchemy as sql
 
-from coordinator.ledger.ledger import Row, insert_rows, market_record
+from coordinator.ledger.bulk import insert_rows
+from coordinator.ledger.ledger import Row, market_record
 from coordinator.ledger.schema import (
     awards,
     contracts,
@@ -53,6 +54,7 @@ _CARRIED = (
     .join(homes, homes.c.name == settlements.c.home)
     .where(settlements.c.start == _PREVIOUS_START, homes.c.last_seen >= sql.bindparam("since"))
 )
+_DEPARTED = sql.select(homes.c.name).where(homes.c.left_at <= _START)
 _PAST = sql.select(readings.c.home, readings.c.import_wh - readings.c.export_wh).where(
     readings.c.start.in_(sql.bindparam("starts", expanding=True)), readings.c.length_s == _LENGTH
 )
@@ -103,6 +105,9 @@ class IntervalBooks:
     def carried_homes(self, *, seen_since: int) -> set[str]:
         """Those of the interval before, less any that have long been silent."""
         return {home for (home,) in self._read(_CARRIED, since=seen_since)}
+
+    def departed_homes(self) -> set[str]:
+        return {home for (home,) in self._read(_DEPARTED)}
 
     def settlements(self) -> tuple[dict[str, Settlement], set[str]]:
         """Each home's latest, and the homes that share the rebate."""

@@ -37,16 +37,17 @@ class SettlementDesk:
         self._in_order = asyncio.Lock()
         self._due_by: float | None = None
         self._is_stopping = False
+        self._unheld = asyncio.Event()
+        self._unheld.set()
         self._settling: asyncio.Task[None] | None = None
 
-    async def follow(self, connection: Connection, cursor: int) -> None:
-        """Sends the home's settlements after a cursor, and from then on each new one."""
-        own = (settlements.c.home == connection.home) & (settlements.c.sequence > cursor)
+    async def follow(self, cursors: Mapping[Connection, int]) -> None:
+        """Sends each home's settlements after its cursor, and from then on each new one."""
         async with self._in_order:
-            rows = await asyncio.to_thread(self._ledger.read, _IN_ORDER.where(own))
-            _send(connection, [settlement_of(row) for row in rows])
-            if not connection.replaced:
-                self._following[connection.home] = connection
+            for connection, missed in (await asyncio.to_thread(self._missed, cursors)).items():
+                _send(connection, missed)
+                if not connection.is_closed:
+                    self._following[connection.home] = connection
 
     def forget(self, connection: Connection) -> None:
         if self._following.get(connection.home) is connection:
@@ -62,6 +63,15 @@ class SettlementDesk:
         if not self._settling or self._settling.done():
             self._settling = asyncio.create_task(self._settle())
 
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        """Starts on no further interval meanwhile, so that a backlog cannot slow a gate."""
+        self._unheld.clear()
+        try:
+            yield
+        finally:
+            self._unheld.set()
+
     async def idle(self) -> None:
         """Waits until what was started is in the ledger and queued for the gateways."""
         if self._settling:
@@ -70,6 +80,7 @@ class SettlementDesk:
     async def stop(self) -> None:
         """Ends after the interval in hand. The rest are settled after the next start."""
         self._is_stopping = True
+        self._unheld.set()
         await self.idle()
         await self._intake.finish()
 
@@ -78,7 +89,7 @@ class SettlementDesk:
             self._due_by = None
             with _logging_failure():
                 is_more = True
-                while is_more and not self._is_stopping:
+                while is_more and await self._unheld.wait() and not self._is_stopping:
                     is_more = await asyncio.to_thread(self._settler.settle_next, now)
             with _logging_failure():
                 await self._deliver()
@@ -86,7 +97,7 @@ class SettlementDesk:
     async def _deliver(self) -> None:
         """From the ledger, since a command in another process may have written some."""
         is_more = True
-        while is_more:
+        while is_more and await self._unheld.wait():
             async with self._in_order:
                 by_home = await asyncio.to_thread(self._unsent)
                 for home, own in by_home.items():
@@ -94,6 +105,15 @@ class SettlementDesk:
                     if connection := self._following.get(home):
                         _send(connection, own)
             is_more = sum(map(len, by_home.values())) == _PER_READ
+
+    def _missed(self, cursors: Mapping[Connection, int]) -> dict[Connection, list[Settlement]]:
+        latest = self._ledger.latest_sequences(settlements, [each.home for each in cursors])
+        missed: dict[Connection, list[Settlement]] = {connection: [] for connection in cursors}
+        for connection, cursor in cursors.items():
+            if latest[connection.home] > cursor:
+                own = (settlements.c.home == connection.home) & (settlements.c.sequence > cursor)
+                missed[connection] += map(settlement_of, self._ledger.read(_IN_ORDER.where(own)))
+        return missed
 
     def _unsent(self) -> Mapping[str, list[Settlement]]:
         query = _IN_ORDER.where(settlements.c.sequence > self._sent_sequence).limit(_PER_READ)

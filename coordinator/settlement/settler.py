@@ -22,7 +22,7 @@ from gridpact.market.settlement import Reading
 from gridpact.units import DAY_S, WH_PER_KWH
 
 _HISTORY_DAYS = 7
-# A home that has left must not be billed by estimate for ever.
+# A home that has left without a word must not be billed by estimate for ever.
 _LONGEST_SILENCE_S = 35 * DAY_S
 _TARIFF = TypeAdapter(Tariff)
 
@@ -89,9 +89,14 @@ class Settler:
         earlier, sharing = books.settlements() if settled else ({}, set())
         readings = {home: each.reading for home, each in earlier.items()} | books.readings()
         homes = set(readings).union(*awarded.values())
+        departed = books.departed_homes()
         if not settled:
-            homes |= books.carried_homes(seen_since=books.interval.start - _LONGEST_SILENCE_S)
-            sharing = homes
+            carried = books.carried_homes(seen_since=books.interval.start - _LONGEST_SILENCE_S)
+            homes |= carried - departed
+            sharing = homes - departed
+        # The contracts of a home that has left still stand, but it draws nothing.
+        nothing = Reading(books.interval, 0, 0, estimated=True)
+        readings = dict.fromkeys(homes & departed, nothing) | readings
         if late := homes - readings.keys():
             readings |= self._estimates(books, late, traded, awarded[Stage.REAL_TIME])
         reckoning = reckon(

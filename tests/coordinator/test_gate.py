@@ -317,3 +317,16 @@ async def test_stopping_in_mid_gate_leaves_its_markets_for_the_next_run(street):
     await street.start()
     await street.join("home", 4.9)
     assert (await street.close_gate()).price_nano_per_wh == 94_900
+
+
+async def test_nothing_is_bought_for_a_home_that_has_left_and_its_hedge_is_sold_on(street):
+    await street.start(forward_intervals=2)
+    await street.join("bob", 3.0)
+    ann = await street.join("ann", 2.0, hedge_kwh=1.0)
+    await street.close_gate(0)
+
+    street.coordinator.server.office.revoke("ann", street.clock.now())
+    await ann.task
+
+    assert (await street.close_gate(1)).absent_wh == -1000
+    assert (await street.close_gate(3)).absent_wh == 0

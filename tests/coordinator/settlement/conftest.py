@@ -2,7 +2,9 @@ from contextlib import closing
 
 import pytest
 
+from simulators.devices import serve_house
 from tests.coordinator.settlement.area import Area
+from tests.coordinator.settlement.home import GATEWAY, Home
 
 
 @pytest.fixture
@@ -10,3 +12,11 @@ def area(tmp_path, ledger_keys):
     area = Area(tmp_path, ledger_keys)
     with closing(area.ledger):
         yield area
+
+
+@pytest.fixture
+async def home(area):
+    home = Home(area)
+    async with serve_house(home.house) as devices:
+        home.config.write_text(GATEWAY.format(url=devices.meter_url))
+        yield home

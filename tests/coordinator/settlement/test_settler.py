@@ -95,6 +95,29 @@ def test_a_late_reading_is_corrected_by_new_entries_at_the_old_tariff(area):
     assert area.rows()[: len(before)] == before
 
 
+@pytest.mark.parametrize("is_one_batch", [False, True])
+def test_an_estimate_gives_way_to_a_measured_reading_and_never_replaces_one(area, is_one_batch):
+    area.trade(0, {"ann": 1000})
+    sent = [Reading(FIRST, 500, 0, True), Reading(FIRST, 2000, 0), Reading(FIRST, 900, 0, True)]
+
+    for batch in [sent] if is_one_batch else [[each] for each in sent]:
+        Intake(area.ledger, area.settings.market).store([("ann", batch)], FIRST.end)
+        area.settle()
+
+    assert area.owed()["ann"] == (11 + 13) * CENT
+
+
+@pytest.mark.parametrize(("again_wh", "is_stale"), [(1000, False), (1001, True)])
+def test_only_a_reading_that_has_changed_reopens_its_interval(area, again_wh, is_stale):
+    area.trade(0, {"ann": 1000})
+    area.meter(0, ann=1000)
+    area.settle()
+
+    area.meter(0, ann=again_wh)
+
+    assert area.ledger.read(settled_intervals.select())[0].is_stale == is_stale
+
+
 def test_an_absent_home_is_estimated_from_its_own_past_until_it_is_long_gone(area):
     area.trade(0, {"ann": 1000})
     area.meter(0, ann=3000)
