@@ -27,14 +27,15 @@ class EnergyCounter:
         """The device's count at our `total_wh`."""
         return self._last.wh if self._last else None
 
-    def update(self, wh: float, at: float) -> bool:
+    def update(self, wh: float, at: float, *, may_be_new: bool = True) -> bool:
         """Whether the reading is believed. `at` is on the monotonic clock."""
         reading = _Reading(wh, at)
         if self._last and not self._follows(self._last, reading):
             if self._doubted and not self._follows(self._doubted[-1], reading):
                 self._doubted.clear()
             self._doubted.append(reading)
-            if len(self._doubted) < _READS_TO_CONFIRM:
+            del self._doubted[1:-_READS_TO_CONFIRM]
+            if len(self._doubted) < _READS_TO_CONFIRM or not may_be_new:
                 return False
             # The counter has wrapped, or the device has been replaced.
             self._last = self._doubted[0]

@@ -127,7 +127,12 @@ class Metering:
             for counter, wh in zip(counters, self.checkpoint[1:], strict=True):
                 counter.update(wh, self._metered_at)
         pairs = zip(counters, sample.meter_wh, strict=True)
-        if False in [counter.update(wh, sample.monotonic) for counter, wh in pairs]:
+        # Zeros can last for long, and the return from them would look like energy. A new meter
+        # soon counts something.
+        may_be_new = any(sample.meter_wh)
+        if False in [
+            each.update(wh, sample.monotonic, may_be_new=may_be_new) for each, wh in pairs
+        ]:
             return False
         resets = self._import.resets + self._export.resets
         if self._metered_at is not None:

@@ -71,3 +71,11 @@ def test_a_silent_inverter_is_marked():
     record(metering, 0, 1000, inverters_wh=[500])
     record(metering, 10, 1000, inverters_wh=[None])
     assert metering.close()[0].pv_unread
+
+
+def test_counters_that_read_zero_for_an_hour_do_not_book_their_whole_life_again():
+    metering = Metering([])
+    readings = [(0, 17_000), *((second, 0) for second in range(300, 3900, 300)), (7200, 17_400)]
+    parts = [part for reading in readings for part in record(metering, *reading)]
+    assert sum(part.import_wh for part in parts) == 400
+    assert all(part.estimated for part in parts)
