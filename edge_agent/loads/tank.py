@@ -102,7 +102,8 @@ class Tank(FlexibleLoad):
             least_c = goal_c - MARGIN_K / 2
         if temperature_c is None or temperature_c >= min(goal_c, self._top_c - MARGIN_K / 4):
             self._forced_to_c = None
-        elif temperature_c < least_c or self._forced_to_c is not None:
+        elif temperature_c <= least_c or self._forced_to_c is not None:
+            # A sensor rounds, so water that reads as the least may be below it.
             self._forced_to_c = goal_c
         self._follow_boost()
 

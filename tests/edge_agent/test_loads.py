@@ -6,6 +6,7 @@ import pytest
 
 from edge_agent.bids import Allotment
 from edge_agent.control import Plan
+from edge_agent.household import Household
 from edge_agent.prospects import Prospects
 from simulators.physics import HouseSpec, TankSpec
 from simulators.physics.specs import CarSpec, PlainLoadSpec, Visit
@@ -261,3 +262,12 @@ async def test_a_tank_rests_while_the_household_is_away_and_is_hot_on_its_return
         assert bench.house.totals().heater_wh == 0
         await bench.run(24 * HOUR)
         assert bench.house.tank_c == pytest.approx(55, abs=0.5)
+
+
+async def test_water_that_a_sensor_rounds_up_to_the_floor_is_heated():
+    async with home(start_c=39.97) as bench:
+        household = Household(bench.settings, bench.clock)
+        sample = await household.observe(HOUR)
+        await household.steer(FIRST_HOUR, buying(tank=0), sample.now)
+        assert bench.house.powers().heater_w == 1000
+        await household.release()
