@@ -6,7 +6,6 @@ import sqlite3
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from importlib import import_module
 
 import grpc
 import structlog
@@ -14,9 +13,10 @@ from google.protobuf.message import DecodeError
 
 from edge_agent.conversation import Conversation, StoreReplacedError
 from edge_agent.identity.file import Identity, NoIdentityError, day, read_identity
+from edge_agent.identity.renewal import RenewalError, is_listening, renew_in_child
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
-from gridpact.errors import InputError, ProtocolError
+from gridpact.errors import ProtocolError
 from gridpact.market.contracts import Stage
 from gridpact.units import HOUR_S
 from gridpact.v1.market_pb2_grpc import MarketServiceStub
@@ -134,20 +134,13 @@ class Uplink:
 
     async def _renewed(self, address: str, identity: Identity) -> Identity:
         """If renewal fails, the present certificate serves on."""
-        if not self._should_renew(identity):
+        if not (self._should_renew(identity) and await is_listening(address)):
             return identity
-        # In a thread, because the import would hold up the loads for a second on a Pi.
-        await asyncio.to_thread(import_module, "edge_agent.identity.enrolment")
-        from edge_agent.identity.enrolment import renew
-
         try:
-            identity = await renew(identity, address, self._settings.identity)
+            await renew_in_child(address, self._settings.identity)
+            identity = read_identity(self._settings.identity)
             log.info("certificate renewed", valid_until=day(identity.valid_until))
-        except grpc.aio.AioRpcError as error:
-            if error.code() is grpc.StatusCode.UNAVAILABLE:
-                raise
-            log.error("cannot renew the certificate", cause=error.details())
-        except (InputError, ProtocolError) as error:
+        except (RenewalError, NoIdentityError) as error:
             log.error("cannot renew the certificate", cause=str(error))
         self._next_renewal_try = time.monotonic() + _RENEWAL_RETRY_S
         return identity
