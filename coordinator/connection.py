@@ -11,7 +11,7 @@ class Connection:
         self.outbox: asyncio.Queue[FromCoordinator | None] = asyncio.Queue()
         """What is still to be written. None ends the stream."""
         self.replaced = False
-        self._closed = False
+        self.is_closed = False
         self._question: tuple[int, asyncio.Future[Answers | None]] | None = None
         self._sent_sequence = 0
         self._caught_up = asyncio.Event()
@@ -19,13 +19,13 @@ class Connection:
 
     def send(self, message: FromCoordinator) -> None:
         """Waits for no reply. After the stream has ended it does nothing."""
-        if not self._closed:
+        if not self.is_closed:
             self.outbox.put_nowait(message)
 
     def ask(self, quotes: Quotes) -> asyncio.Future[Answers | None]:
         """The answers to come, or None if the stream ends first."""
         answers: asyncio.Future[Answers | None] = asyncio.get_running_loop().create_future()
-        if self._closed:
+        if self.is_closed:
             answers.set_result(None)
         else:
             self._question = (quotes.round, answers)
@@ -38,7 +38,7 @@ class Connection:
             self._reply(answers)
 
     def deliver(self, awards: Awards) -> None:
-        if not self._closed:
+        if not self.is_closed:
             self._sent_sequence = awards.awards[-1].sequence
             self._caught_up.clear()
             self.outbox.put_nowait(awards)
@@ -52,7 +52,7 @@ class Connection:
         await self._caught_up.wait()
 
     def close(self) -> None:
-        self._closed = True
+        self.is_closed = True
         self._reply(None)
         self._caught_up.set()
         self.outbox.put_nowait(None)

@@ -2,13 +2,15 @@
 
 import asyncio
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
 
 import structlog
 
+from coordinator.batching import Batcher
 from coordinator.connection import Connection
 from coordinator.contacts import Contacts
-from coordinator.ledger import ClosedMarket, Ledger
+from coordinator.ledger import ClosedMarket, Ledger, schema
 from coordinator.settlement.desk import SettlementDesk
 from gridpact.clock import Clock
 from gridpact.market.contracts import Award
@@ -30,6 +32,7 @@ class Gateways:
         self._connections: dict[str, Connection] = {}
         # A commit between a catch-up and its gateway's arrival would leave a hole in the cursor.
         self._in_order = asyncio.Lock()
+        self._arrivals = Batcher(self._admit_all)
 
     def connected(self) -> dict[str, Connection]:
         return dict(sorted(self._connections.items()))
@@ -39,22 +42,12 @@ class Gateways:
 
     async def admit(self, hello: Hello) -> tuple[Connection, int]:
         """A connection with what it missed queued on it, and the sequence of its newest award."""
-        is_ours = hello.ledger_id == self._ledger.id
-        cursor, settled_cursor = (hello.cursor, hello.settled_cursor) if is_ours else (0, 0)
-        await asyncio.to_thread(self._ledger.note_seen, [hello.home], self._clock.now())
-        async with self._in_order:
-            missed = await asyncio.to_thread(self._ledger.awards_after, hello.home, cursor)
-            latest = await asyncio.to_thread(self._ledger.latest_sequence, hello.home)
-            if earlier := self._connections.get(hello.home):
-                log.warning("home connected again; ending its earlier stream", home=hello.home)
-                earlier.replaced = True
-                earlier.close()
-            connection = self._connections[hello.home] = Connection(hello.home)
-            self.contacts.arrived(hello.home, hello.version, self._clock.now())
-            _send(connection, missed)
+        if hello.ledger_id != self._ledger.id:
+            hello = replace(hello, cursor=0, settled_cursor=0)
+        connection = Connection(hello.home)
         with ExitStack() as on_failure:
             on_failure.callback(self.dismiss, connection)
-            await self._desk.follow(connection, settled_cursor)
+            latest = await self._arrivals.submit((connection, hello))
             on_failure.pop_all()
         return connection, latest
 
@@ -76,6 +69,9 @@ class Gateways:
         """Starts settling what is due, and returns at once."""
         self._desk.settle_soon()
 
+    def holding_settlement(self) -> AbstractContextManager[None]:
+        return self._desk.holding()
+
     async def receive(self, connection: Connection, message: FromGateway) -> None:
         match message:
             case Answers():
@@ -84,6 +80,36 @@ class Gateways:
                 await self._desk.take(connection, message)
             case Receipt():
                 await self._note_receipt(connection, message)
+
+    async def _admit_all(self, arrivals: Sequence[tuple[Connection, Hello]]) -> list[int]:
+        hellos = [hello for _, hello in arrivals]
+        homes = [hello.home for hello in hellos]
+        await asyncio.to_thread(self._ledger.note_seen, homes, self._clock.now())
+        async with self._in_order:
+            latest, missed = await asyncio.to_thread(self._catch_up, hellos)
+            for (connection, hello), own in zip(arrivals, missed, strict=True):
+                if not connection.is_closed:
+                    self._seat(connection, hello.version)
+                    _send(connection, own)
+        await self._desk.follow({each: hello.settled_cursor for each, hello in arrivals})
+        return [latest[home] for home in homes]
+
+    def _catch_up(self, hellos: Sequence[Hello]) -> tuple[dict[str, int], list[list[Award]]]:
+        ledger = self._ledger
+        latest = ledger.latest_sequences(schema.awards, [hello.home for hello in hellos])
+        return latest, [
+            ledger.awards_after(each.home, each.cursor) if latest[each.home] > each.cursor else []
+            for each in hellos
+        ]
+
+    def _seat(self, connection: Connection, version: str) -> None:
+        home = connection.home
+        if earlier := self._connections.get(home):
+            log.warning("home connected again; ending its earlier stream", home=home)
+            earlier.replaced = True
+            earlier.close()
+        self._connections[home] = connection
+        self.contacts.arrived(home, version, self._clock.now())
 
     async def _note_receipt(self, connection: Connection, receipt: FromGateway) -> None:
         if not isinstance(receipt, Receipt):

@@ -92,8 +92,8 @@ def estimate_demand_wh(
     past: defaultdict[str, list[int]] = defaultdict(list)
     for days_ago in range(1, HISTORY_DAYS + 1):
         then = Interval(interval.start - days_ago * DAY_S, interval.length_s)
-        forward, real_time = (ledger.positions_wh(MarketId(then, stage)) for stage in Stage)
-        for home in ledger.participants(MarketId(then, Stage.REAL_TIME)).intersection(homes):
+        forward, real_time = (ledger.positions_wh(MarketId(then, stage), homes) for stage in Stage)
+        for home in ledger.participants(MarketId(then, Stage.REAL_TIME), homes).intersection(homes):
             past[home].append(forward[home] + real_time[home])
     unknown_wh = settings.absent_home_kw * interval.hours * WH_PER_KWH
     return {home: round(fmean(past[home] or [unknown_wh])) for home in homes}
