@@ -2,6 +2,8 @@
 
 from importlib.metadata import version
 
+import structlog
+
 from edge_agent.market_clock import MarketClock
 from edge_agent.store import Store
 from edge_agent.trader import Trader
@@ -26,9 +28,11 @@ _MOST_LOTS = 50_000
 _FURTHEST_S = 4 * DAY_S
 _VERSION = version("gridpact")
 
+log = structlog.get_logger()
+
 
 class StoreReplacedError(Exception):
-    """The cursors of this conversation belong to a store that has been set aside."""
+    """The cursors of this conversation belong to records that have been set aside."""
 
 
 class Conversation:
@@ -48,6 +52,10 @@ class Conversation:
         self._clock.confirm(welcome.now)
         self._check_store()
         self._store.trades.join(welcome)
+        if self._store.trades.membership.cursor > welcome.latest_sequence:
+            log.error("the ledger has lost awards, as after a restore; fetching it afresh")
+            self._store.trades.set_aside()
+            raise StoreReplacedError
         self._trader.forget_open_bids()
         return self._upload()
 

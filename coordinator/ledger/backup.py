@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import uuid
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,6 +29,7 @@ def back_up(ledger: Location, currency: str, copy: Path) -> None:
                 _copy_file(ledger, draft)
             else:
                 _copy_area(ledger, currency, draft)
+            _give_new_id(draft)
             with draft.open("rb") as file:
                 os.fsync(file.fileno())
             draft.rename(copy)
@@ -35,6 +37,12 @@ def back_up(ledger: Location, currency: str, copy: Path) -> None:
         raise InputError.at(copy, f"cannot be written: {error.strerror}") from error
     except sqlite3.Error as error:
         raise InputError.at(ledger, f"cannot be copied to {copy}: {error}") from error
+
+
+def _give_new_id(draft: Path) -> None:
+    """Once restored it reuses sequence numbers, so no gateway's cursor may count in it."""
+    with closing(sqlite3.connect(draft)) as copy, copy:
+        copy.execute("UPDATE about SET ledger_id = ?", (uuid.uuid4().hex,))
 
 
 def _copy_file(ledger: Path, draft: Path) -> None:

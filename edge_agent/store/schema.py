@@ -31,7 +31,7 @@ CREATE TABLE contracts (
     seller TEXT NOT NULL, buyer TEXT NOT NULL,
     energy_wh INTEGER NOT NULL, price_nano_per_wh INTEGER NOT NULL,
     PRIMARY KEY (ledger, sequence, id),
-    FOREIGN KEY (ledger, sequence) REFERENCES awards ON DELETE CASCADE
+    FOREIGN KEY (ledger, sequence) REFERENCES awards ON DELETE CASCADE ON UPDATE CASCADE
 ) WITHOUT ROWID;
 CREATE TABLE settlements (
     ledger TEXT, start INTEGER, length_s INTEGER, sequence INTEGER NOT NULL,

@@ -1,6 +1,7 @@
 """The home's bids, and its copy of what the ledger holds about it."""
 
 import sqlite3
+import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple
@@ -39,6 +40,7 @@ class Trades:
         self.membership = Membership(*row[:-1]) if row else Membership()
 
     def join(self, welcome: Welcome) -> None:
+        """Another ledger may lack any of the home's readings, so they all fall due again."""
         row = self._database.execute("SELECT * FROM ledgers WHERE id = ?", (welcome.ledger_id,))
         known = [Membership(*each[:-1]) for each in row]
         first = Membership(welcome.ledger_id, trusted_sequence=welcome.latest_sequence)
@@ -49,7 +51,19 @@ class Trades:
             with self._database:
                 self._database.execute("UPDATE ledgers SET is_current = 0")
                 self._write(joined)
+                if joined.ledger != self.membership.ledger:
+                    self._database.execute("UPDATE usage SET is_uploaded = 0 WHERE is_uploaded")
             self.membership = joined
+
+    def set_aside(self) -> None:
+        """Keeps this ledger's records under another id, so that joining it again starts afresh."""
+        ledger = self.membership.ledger
+        names = (f"{ledger}.{uuid.uuid4().hex}", ledger)
+        with self._database:
+            self._database.execute("UPDATE ledgers SET id = ? WHERE id = ?", names)
+            for table in ("bids", "awards", "settlements"):
+                self._database.execute(f"UPDATE {table} SET ledger = ? WHERE ledger = ?", names)
+        self.membership = self.membership._replace(ledger=names[0])
 
     def save_bids(self, bids: Mapping[MarketId, Bid]) -> None:
         rows = [(*self._key(market), _BID.dump_json(bid).decode()) for market, bid in bids.items()]

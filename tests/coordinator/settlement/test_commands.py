@@ -129,11 +129,11 @@ def test_a_backup_holds_what_was_committed_while_a_write_is_open(area, tmp_path)
         run(area, "backup", tmp_path / "copy.db")
 
     with closing(Ledger(tmp_path / "copy.db", "EUR")) as copy:
-        assert copy.id == area.ledger.id
+        assert copy.id != area.ledger.id
         assert copy.metered_wh(0, FIRST.end) == {FIRST: {"ann": 1000}}
         for table in metadata.tables.values():
             rows = set(area.ledger.read(table.select()))
-            assert table.name == "readings" or set(copy.read(table.select())) == rows
+            assert table.name in ("readings", "about") or set(copy.read(table.select())) == rows
     with pytest.raises(InputError, match="already exists"):
         run(area, "backup", tmp_path / "copy.db")
     with pytest.raises(InputError, match="cannot be written: No such file"):
