@@ -49,7 +49,8 @@ class Gate:
             self._trading = asyncio.create_task(self._trade())
         trading = self._trading
         # Only `abandon` may cut a gate short: elsewhere a commit could go undelivered.
-        await asyncio.wait([trading])
+        with self._gateways.holding_settlement():
+            await asyncio.wait([trading])
         if not trading.cancelled():
             self._gateways.settle_soon()
             trading.result()
@@ -97,12 +98,16 @@ class Gate:
         ledger, interval, known = self._ledger, prospects.coming, prospects.known_homes
         held_wh = await asyncio.to_thread(ledger.positions_wh, MarketId(interval, Stage.FORWARD))
         offer, expected = prospects.offers.get(interval), prospects.expected_ticks(interval)
-        demand_wh = cache(partial(estimate_demand_wh, ledger, interval, known, self._market))
+
+        @cache
+        def unheld_wh(absent: frozenset[str]) -> int:
+            demand_wh = estimate_demand_wh(ledger, interval, absent, self._market)
+            return sum(demand_wh[home] - held_wh[home] for home in absent)
 
         def absent_wh(present: Collection[str]) -> int:
             # A home that has left draws nothing, so what it bought forward is sold on.
             unused_wh = sum(held_wh[home] for home in prospects.departed_homes - {*present})
-            return sum(demand_wh()[home] - held_wh[home] for home in known - {*present}) - unused_wh
+            return unheld_wh(frozenset(known.difference(present))) - unused_wh
 
         def network_for(homes: Collection[str]) -> Network:
             unserved_wh = absent_wh(homes)

@@ -5,12 +5,14 @@ import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
+from functools import partial
 from typing import Any, NoReturn
 
 import grpc
 import sqlalchemy as sql
 import structlog
 
+from coordinator.batching import Batcher
 from coordinator.identity.allowance import Allowance, TooFastError
 from coordinator.identity.office import IdentityOffice
 from coordinator.identity.register import RefusedError
@@ -28,11 +30,13 @@ class Guard:
         # On the real clock even in a simulation, because it is real work that they ration.
         self.allowances: dict[str, Allowance] = defaultdict(lambda: Allowance(time.monotonic))
         self._office = office
+        self._callers = Batcher[Holder, str | None](partial(asyncio.to_thread, office.admit_all))
         self._watched: dict[asyncio.Future[None], Holder] = {}
         self._withdrawals: int | None = None
 
     async def admit(self, holder: Holder) -> None:
-        await asyncio.to_thread(self._office.admit, holder)
+        if cause := await self._callers.submit(holder):
+            raise RefusedError(cause)
         # Only now, or a revoked gateway could spend the allowance of the one that replaced it.
         self.allowances[holder.home].spend_on_call()
 

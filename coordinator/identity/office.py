@@ -1,7 +1,7 @@
 """Invites, enrols, renews and revokes. Every method blocks."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
 import sqlalchemy as sql
@@ -65,15 +65,20 @@ class IdentityOffice:
         self.register.revoke(home, left_at)
 
     def admit(self, holder: Holder) -> None:
-        if holder.is_invitation:
-            raise RefusedError("a token is good for enrolling only")
-        _check_date(holder)
-        self.register.admit(holder)
+        if cause := self.admit_all([holder])[0]:
+            raise RefusedError(cause)
+
+    def admit_all(self, holders: Sequence[Holder]) -> list[str | None]:
+        """For each, why it is refused, if it is."""
+        causes = {holder: cause for holder in holders if (cause := _unfit_to_trade(holder))}
+        causes |= self.register.admit([holder for holder in holders if holder not in causes])
+        return [causes.get(holder) for holder in holders]
 
     def enrol(self, invited: Holder, signing_request: str) -> str:
         if not invited.is_invitation:
             raise RefusedError("enrolling needs a token")
-        _check_date(invited)
+        if cause := _expiry(invited):
+            raise RefusedError(cause)
         key = certificates.requested_key(signing_request)
         return self.authority.certify(invited.home, key, self.register.enrol(invited))
 
@@ -83,10 +88,13 @@ class IdentityOffice:
         return self.authority.certify(holder.home, key, self.register.renew(holder))
 
 
-def _check_date(holder: Holder) -> None:
+def _unfit_to_trade(holder: Holder) -> str | None:
+    return "a token is good for enrolling only" if holder.is_invitation else _expiry(holder)
+
+
+def _expiry(holder: Holder) -> str | None:
     """TLS checks this only as a connection opens."""
-    if holder.valid_until < time.time():
-        raise RefusedError("the certificate has expired")
+    return "the certificate has expired" if holder.valid_until < time.time() else None
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Which of a home's certificates still count. Every method blocks."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
+from operator import attrgetter
 from typing import Any
 
 import sqlalchemy as sql
@@ -8,6 +9,7 @@ from sqlalchemy import BigInteger, Boolean, Column, String, Table
 
 from coordinator.identity.authority import generation_now
 from coordinator.ledger import Ledger, metadata
+from coordinator.ledger.bulk import insert_rows
 from coordinator.ledger.schema import homes
 from gridpact.certificates import Holder
 
@@ -73,19 +75,16 @@ class Register:
                 staying = (homes.c.name == home) & homes.c.left_at.is_(None)
                 connection.execute(homes.update().where(staying).values(left_at=int(left_at)))
 
-    def admit(self, holder: Holder) -> None:
-        """The first use of a certificate withdraws the home's earlier ones."""
-        with self._ledger.engine.connect() as connection:
-            query = identities.select().where(identities.c.home == holder.home)
-            row = connection.execute(query).first()
-        if row and holder.generation <= row.oldest_generation:
-            _check(holder, row)
-            return
-        with self._ledger.writing() as connection:
-            row = _locked(connection, holder.home)
-            _check(holder, row)
-            _withdraw_before(connection, row, holder.generation, revoked=False)
-            _forget_leaving(connection, row)
+    def admit(self, holders: Collection[Holder]) -> dict[Holder, str]:
+        """Returns why any are refused. A certificate's first use withdraws the earlier ones."""
+        named = identities.select().where(identities.c.home.in_({each.home for each in holders}))
+        rows = {row.home: row for row in self._ledger.read(named)}
+        if any(_is_unused(holder, rows.get(holder.home)) for holder in holders):
+            with self._ledger.writing() as connection:
+                rows = {row.home: row for row in connection.execute(named)}
+                _note_first_uses(connection, holders, rows)
+                rows = {row.home: row for row in connection.execute(named)}
+        return {each: cause for each in holders if (cause := _refusal(each, rows[each.home]))}
 
     def withdrawals(self) -> int:
         with self._ledger.engine.connect() as connection:
@@ -100,6 +99,25 @@ class Register:
             for holder in holders
             if holder.home in rows and (refusal := _refusal(holder, rows[holder.home]))
         }
+
+
+def _is_unused(holder: Holder, row: sql.Row[Any] | None) -> bool:
+    return row is None or holder.generation > row.oldest_generation
+
+
+def _note_first_uses(
+    connection: sql.Connection, holders: Iterable[Holder], rows: Mapping[str, sql.Row[Any]]
+) -> None:
+    # Of a home's certificates that come together, the newest counts.
+    newest = {each.home: each for each in sorted(holders, key=attrgetter("generation"))}
+    unknown = []
+    for home, holder in newest.items():
+        if (row := rows.get(home)) is None:
+            unknown.append((home, holder.generation, holder.generation, None, False, 1))
+        elif _is_unused(holder, row):
+            _withdraw_before(connection, row, holder.generation, revoked=False)
+            _forget_leaving(connection, row)
+    insert_rows(connection, identities, unknown)
 
 
 def _refusal(holder: Holder, row: sql.Row[Any]) -> str | None:
