@@ -10,6 +10,7 @@ import structlog
 
 from coordinator.connection import Connection
 from coordinator.open_market import OpenMarket
+from coordinator.patience import Patience
 from gridpact.clock import Clock
 from gridpact.market.choice import Choice, Menu
 from gridpact.market.contracts import Stage
@@ -32,6 +33,7 @@ class Hearing:
     needs: dict[str, tuple[FlexibleNeed, ...]] = field(default_factory=dict)
     least_trades: dict[str, int] = field(default_factory=dict)
     """Each home's smallest net purchase in any real-time answer."""
+    patience: Patience | None = None
 
 
 class Rounds:
@@ -73,7 +75,7 @@ class Rounds:
         survey, hearing.survey_due = hearing.survey_due, False
         if survey:
             asked = {home: asked.get(home, []) for home in attending}
-        replies = await self._ask(asked, attending, timeout_s, survey)
+        replies = await self._ask(asked, hearing, timeout_s, survey)
         heard: defaultdict[OpenMarket, dict[str, Sequence[Choice]]] = defaultdict(dict)
         before = len(attending)
         for home, questions in asked.items():
@@ -100,7 +102,7 @@ class Rounds:
     async def _ask(
         self,
         asked: Mapping[str, _Asked],
-        attending: Mapping[str, Connection],
+        hearing: Hearing,
         timeout_s: float,
         survey: bool,
     ) -> dict[str, Answers | None]:
@@ -109,10 +111,14 @@ class Rounds:
             return {}
         number = next(self._numbers)
         pending = {
-            home: attending[home].ask(Quotes(number, _quotes(questions), survey))
+            home: hearing.attending[home].ask(Quotes(number, _quotes(questions), survey))
             for home, questions in asked.items()
         }
-        await asyncio.wait(pending.values(), timeout=timeout_s)
+        if len(hearing.attending) > 1:
+            hearing.patience = hearing.patience or Patience(self._answer_timeout_s)
+            await hearing.patience.wait(pending, timeout_s)
+        else:
+            await asyncio.wait(pending.values(), timeout=timeout_s)
         return {home: reply.result() for home, reply in pending.items() if reply.done()}
 
 
