@@ -81,7 +81,7 @@ class Study:
         }
         for generator in GENERATORS:
             agents[generator.name] = ForwardTrader(expected_price=estimates[generator.name].mean)
-        spread = self.assumptions.spread_unit.count(self.street.load_spread[hour])
+        spread = self.assumptions.spread_unit.measure(self.street.load_spread[hour])
         for home in self.street.homes:
             agents[home.name] = ForwardProsumer(
                 expected_price=estimates[home.name].mean,

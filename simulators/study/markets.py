@@ -38,9 +38,12 @@ class Cleared:
 
 
 def forward_links(homes: Iterable[Home], sizes: LinkSizes) -> list[Link]:
-    links = [Link(*pair, sizes.generator_kwh) for pair in permutations(HOSTED, 2)]
+    links = [Link(seller, buyer, sizes.generator_kwh) for seller, buyer in permutations(HOSTED, 2)]
     for home in homes:
-        links += [Link(*pair, sizes.home_kwh) for pair in permutations((SUPPLIER, home.name))]
+        links += [
+            Link(SUPPLIER, home.name, sizes.home_kwh),
+            Link(home.name, SUPPLIER, sizes.home_kwh),
+        ]
     return links
 
 

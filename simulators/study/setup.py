@@ -34,13 +34,16 @@ CASE_A = Case("A", price_aversion=0, demand_aversion=0, risk_exponent=1)
 CASE_B = Case("B", price_aversion=1, demand_aversion=10, risk_exponent=1.2)
 
 
+_LARGEST_GENERATOR_KW = max(generator.capacity_kw for generator in microgrid.GENERATORS)
+
+
 class SpreadUnit(StrEnum):
     """What the demand's spread counts in equation 9. The paper does not say."""
 
     KWH = "kwh"
     TRADES = "trades"
 
-    def count(self, spread_kwh: float) -> float:
+    def measure(self, spread_kwh: float) -> float:
         return spread_kwh if self is SpreadUnit.KWH else spread_kwh / TERMS.energy_kwh(1)
 
 
@@ -49,7 +52,7 @@ class LinkSizes(NamedTuple):
 
     # More than any of the IEEE homes uses in an hour, so that each can hedge its whole load.
     home_kwh: float = 4
-    generator_kwh: float = max(generator.capacity_kw for generator in microgrid.GENERATORS)
+    generator_kwh: float = _LARGEST_GENERATOR_KW
 
 
 @dataclass(frozen=True)
