@@ -77,7 +77,7 @@ async def _simulated(days: int, period_s: int) -> None:
     ):
         assert gateway.stdin
         assert gateway.stdout
-        print("day  memory MiB  written MB  market MB  CPU s")
+        print("day  memory MiB  heap MiB  written MB  market MB  CPU s")
         for day in range(days):
             written, cpu_s, around.market_link.bytes = _written(gateway), _cpu_s(gateway), 0
             for second in range(period_s, DAY_S + 1, period_s):
@@ -89,6 +89,7 @@ async def _simulated(days: int, period_s: int) -> None:
                     await around.coordinator.gate.close()
             print(
                 f"{day + 1:3}{memory_mib('VmRSS', gateway.pid):12.1f}"
+                f"{memory_mib('RssAnon', gateway.pid):10.1f}"
                 f"{(_written(gateway) - written) / _MB:12.2f}"
                 f"{around.market_link.bytes / _MB:11.3f}{_cpu_s(gateway) - cpu_s:7.1f}",
                 flush=True,

@@ -4,6 +4,7 @@ import asyncio
 import sys
 from pathlib import Path
 
+import edge_agent.lean  # noqa: F401
 from edge_agent.outlets import open_outlets
 from edge_agent.service import open_agent
 from edge_agent.settings import GatewaySettings

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gridpact.errors import InputError
 
+_CACHE_KIB = 256
 _APPLICATION_ID = int.from_bytes(b"gpgw")
 
 _FORMAT_1 = f"""
@@ -65,6 +66,8 @@ def prepare(
             database.executescript(f"BEGIN; {script}; PRAGMA user_version = {number};")
     for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
         database.execute(f"PRAGMA {pragma}")
+    # The kernel caches the file too, and the default would add 2 MiB as the store fills.
+    database.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
 
 
 def format_of(database: sqlite3.Connection, path: Path, newest: int = len(MIGRATIONS)) -> int:

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import grpc
 
@@ -18,6 +18,11 @@ from simulators.scale.child import Child, requests
 CONNECTING_AT_ONCE = 100
 # Smaller than the market's mean message.
 _PAYLOAD = bytes(64)
+
+
+class BareCost(NamedTuple):
+    elapsed_s: float
+    cpu_s: float
 
 
 class _Echoes:
@@ -39,15 +44,15 @@ class _Echoes:
             if not self._unanswered:
                 self._answered.set()
 
-    async def time_rounds(self, count: int) -> float:
-        started = time.monotonic()
+    async def time_rounds(self, count: int) -> BareCost:
+        started, cpu_s = time.monotonic(), time.process_time()
         for _ in range(count):
             self._unanswered = self._streams
             self._answered.clear()
             self._next_round.set()
             self._next_round = asyncio.Event()
             await self._answered.wait()
-        return time.monotonic() - started
+        return BareCost(time.monotonic() - started, time.process_time() - cpu_s)
 
 
 async def _serve(pipe: Connection, authority: Path) -> None:
@@ -64,7 +69,7 @@ async def _serve(pipe: Connection, authority: Path) -> None:
 
 @asynccontextmanager
 async def open_bare(authority: Path, identities: Sequence[Credentials]) -> AsyncIterator[Child]:
-    """Asked for a number of exchanges on every stream, the child replies with their seconds."""
+    """Asked for a number of exchanges on every stream, the child replies with their cost."""
     server, turns = Child(_serve, authority), asyncio.Semaphore(CONNECTING_AT_ONCE)
     channels: list[grpc.aio.Channel] = []
     echoing: list[asyncio.Task[None]] = []

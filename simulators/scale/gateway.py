@@ -35,6 +35,8 @@ class Tally:
         self.first_menu_at: float | None = None
         self.negotiation_s = 0.0
         self.unawarded = gateways
+        self.cpu_clock_s = 0.0
+        """This process's, at the last contract."""
 
 
 class Watch:
@@ -128,5 +130,7 @@ class LightGateway(Conversation):
             if award.market.stage is Stage.REAL_TIME:
                 tally.unawarded -= 1
                 tally.negotiation_s = time.monotonic() - (tally.first_menu_at or 0)
+                if not tally.unawarded:
+                    tally.cpu_clock_s = time.process_time()
             elif MarketId(interval, Stage.REAL_TIME) in self._bids:
                 self._bid_in_real_time(interval)  # The first gate trades one interval in both.

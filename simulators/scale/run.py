@@ -14,7 +14,7 @@ from coordinator.ledger import Ledger
 from gridpact.market.contracts import MarketId, Stage
 from gridpact.wire.channel import Credentials
 from simulators.scale.area import FIRST, area_settings
-from simulators.scale.bare import open_bare
+from simulators.scale.bare import BareCost, open_bare
 from simulators.scale.child import Child
 from simulators.scale.fleet import Fleet
 from simulators.scale.gateway import Tally
@@ -35,6 +35,8 @@ class TimedGate(NamedTuple):
     """On each stream: half of its messages, rounded down."""
     rounds: list[int]
     cost: GateCost
+    cpu_s: float
+    """Of both processes."""
 
 
 @dataclass
@@ -42,7 +44,7 @@ class Measured:
     connect_s: float = 0
     reconnect_s: float | None = None
     gates: list[TimedGate] = field(default_factory=list)
-    bare_s: list[float] = field(default_factory=list)
+    bare: list[BareCost] = field(default_factory=list)
     """For each gate but the first, which opens the whole horizon."""
     after_restart: TimedGate | None = None
     missing_awards: int = 0
@@ -70,7 +72,10 @@ class ScaleRun:
         gc.collect()
         async with open_bare(self._settings.authority_path, identities) as bare:
             for gate in self._measured.gates[1:]:
-                self._measured.bare_s.append(await bare.ask(gate.exchanges))
+                started = time.process_time()
+                elapsed_s, server_cpu_s = await bare.ask(gate.exchanges)
+                cpu_s = server_cpu_s + time.process_time() - started
+                self._measured.bare.append(BareCost(elapsed_s, cpu_s))
         return self._measured
 
     async def _trade(self, identities: Sequence[Credentials], gates: int, restart: bool) -> None:
@@ -125,7 +130,9 @@ class ScaleRun:
             await asyncio.sleep(0)  # The last gate's settlements are still coming in.
         gc.collect()
         tally = fleet.watch.tally = Tally(len(self._homes))
+        started = time.process_time()
         cost = await coordinator.ask(self._gate_time())
+        cpu_s = cost.cpu_s + tally.cpu_clock_s - started
         self._measured.disputed_awards += sum(each.count_disputes() for each in fleet.gateways)
         markets = {MarketId(each, Stage.FORWARD) for each in forward}
         markets.add(MarketId(coming, Stage.REAL_TIME))
@@ -136,6 +143,5 @@ class ScaleRun:
             ]
         rounds = [record.rounds for record in records if record.market in markets]
         self._say(f"gate of {coming}: {tally.negotiation_s:.2f} s, rounds {rounds}")
-        return TimedGate(
-            tally.negotiation_s, tally.messages // (2 * len(self._homes)), rounds, cost
-        )
+        exchanges = tally.messages // (2 * len(self._homes))
+        return TimedGate(tally.negotiation_s, exchanges, rounds, cost, cpu_s)

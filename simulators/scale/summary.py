@@ -9,8 +9,9 @@ from simulators.scale.run import Measured
 def summarise(gateways: int, measured: Measured) -> dict[str, Any]:
     """The headline is the gate with the median ratio to bare gRPC, or the worse of two."""
     first, *steady = measured.gates
-    pairs = list(zip(steady, measured.bare_s, strict=True))
-    gate, bare_s = sorted(pairs, key=lambda pair: pair[0].negotiation_s / pair[1])[len(pairs) // 2]
+    pairs = list(zip(steady, measured.bare, strict=True))
+    by_ratio = sorted(pairs, key=lambda pair: pair[0].negotiation_s / pair[1].elapsed_s)
+    gate, bare = by_ratio[len(pairs) // 2]
     rounds = [count for each in steady for count in each.rounds]
     every_gate = filter(None, [*measured.gates, measured.after_restart])
     return {
@@ -19,7 +20,7 @@ def summarise(gateways: int, measured: Measured) -> dict[str, Any]:
         "rounds": sum(gate.rounds),
         "exchanges": gate.exchanges * gateways,
         "negotiation_s": round(gate.negotiation_s, 4),
-        "bare_grpc_s": round(bare_s, 4),
+        "bare_grpc_s": round(bare.elapsed_s, 4),
         "coordinator_rss_mib": round(max(each.cost.peak_rss_mib for each in every_gate), 1),
         "market_rounds_median": median(rounds),
         "market_rounds_max": max(rounds),
@@ -32,11 +33,13 @@ def summarise(gateways: int, measured: Measured) -> dict[str, Any]:
                 "rounds": each.rounds,
                 "exchanges": each.exchanges * gateways,
                 "negotiation_s": round(each.negotiation_s, 4),
-                "bare_grpc_s": round(its_bare_s, 4),
+                "bare_grpc_s": round(its_bare.elapsed_s, 4),
+                "cpu_s": round(each.cpu_s, 3),
+                "bare_cpu_s": round(its_bare.cpu_s, 3),
                 "gate_s": round(each.cost.gate_s, 3),
                 "coordinator_cpu_s": round(each.cost.cpu_s, 3),
                 "settlement_s": round(each.cost.settlement_s, 3),
             }
-            for each, its_bare_s in pairs
+            for each, its_bare in pairs
         ],
     }
