@@ -4,13 +4,9 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from functools import partial
 
 import structlog
-from apscheduler.schedulers.asyncio import AsyncIOScheduler
-from apscheduler.triggers.date import DateTrigger
-from apscheduler.triggers.interval import IntervalTrigger
 
 from coordinator.gate import Gate
 from coordinator.gateways import Gateways
@@ -19,19 +15,16 @@ from coordinator.grid.watcher import open_prices
 from coordinator.ledger import Ledger
 from coordinator.monitoring.monitor import Monitor
 from coordinator.outlets import open_outlets
+from coordinator.schedule import GateSchedule
 from coordinator.server import MarketServer
-from coordinator.settings import CoordinatorSettings, MarketSettings
+from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.desk import SettlementDesk
 from coordinator.standby import in_charge, serve_in_turn
 from gridpact.clock import Clock, SystemClock
 from gridpact.errors import InputError
-from gridpact.intervals import Interval
 from gridpact.market.contracts import Stage
 from gridpact.supervisor import report_ready
 from gridpact.units import HOUR_S
-
-# Time for a gateway to notice a silent coordinator, or to end its longest pause between tries.
-_RECONNECTING_S = 120
 
 log = structlog.get_logger()
 
@@ -77,39 +70,21 @@ async def run_coordinator(settings: CoordinatorSettings) -> None:
 
 
 async def _serve(settings: CoordinatorSettings) -> None:
-    market, clock = settings.market, SystemClock()
+    clock = SystemClock()
     async with open_coordinator(settings, clock) as coordinator:
         monitor = Monitor(coordinator, settings, clock)
-        scheduler = AsyncIOScheduler(timezone=UTC)
-        first_gate = _schedule_gates(scheduler, monitor, market, clock.now())
-        scheduler.start()
+        schedule = GateSchedule(monitor.close_gate, settings.market, clock)
+        first_gate = schedule.start()
         log.info("listening", address=coordinator.address, next_gate=first_gate.isoformat())
         report_ready()
         try:
             async with open_outlets(monitor):
                 await coordinator.tenure
         finally:
-            scheduler.pause()
+            schedule.pause()
             # First, or the scheduler would cancel the gate's job and log that as a failure.
             await coordinator.gate.abandon()
-            scheduler.shutdown(wait=False)
-
-
-def _schedule_gates(
-    scheduler: AsyncIOScheduler, monitor: Monitor, market: MarketSettings, now: float
-) -> datetime:
-    """Returns the time of the first, which waits for the gateways if it is past or near."""
-    end = Interval.containing(now, market.interval_s).end
-    # At most half of the time left is for the gateways to connect, and the rest for the gate.
-    first_s = max(end - market.gate_lead_s, min(now + _RECONNECTING_S, (now + end) / 2))
-    first = datetime.fromtimestamp(first_s, UTC)
-    second = datetime.fromtimestamp(end + market.interval_s - market.gate_lead_s, UTC)
-    later = IntervalTrigger(seconds=market.interval_s, start_date=second, timezone=UTC)
-    for trigger, lead_s in ((DateTrigger(first, UTC), end - first_s), (later, market.gate_lead_s)):
-        # A gate that runs late is still worth closing, until its interval starts.
-        grace_s = max(int(lead_s), 1)
-        scheduler.add_job(monitor.close_gate, trigger, name="gate", misfire_grace_time=grace_s)
-    return first
+            schedule.stop()
 
 
 def _check_interval_is_unchanged(ledger: Ledger, settings: CoordinatorSettings, now: float) -> None:
