@@ -119,6 +119,10 @@ class _Foresight:
         for hour in range(self._hours):
             terms, drawn = level(hour, 1)
             program.require(drawn, [*terms, (ends[hour], -1)], drawn)
+            # The top also holds just before a draw, or the tank's own thermostat would cut in.
+            for at, _ in draws[hour]:
+                terms, drawn = level(hour, at - 1e-9)
+                program.require(-inf, terms, level_at(TOP_C) + drawn)
             # Comfort is looked at when a step ends.
             for step in {int(at * HOUR_S // STEP_S) + 1 for at, _ in draws[hour]}:
                 terms, drawn = level(hour, step * STEP_S / HOUR_S)
