@@ -53,8 +53,8 @@ def over_period(column: timeseries.Series, period: Period) -> tuple[Series, floa
     def within_steps(rates: Floats) -> Floats:
         changes = np.concatenate([rates, -rates])[order]
         totals = np.append(0, (changes.cumsum()[:-1] * np.diff(edges)).cumsum())
-        ends: Floats = np.interp(local + STEP_S, edges, totals)
-        return ends - np.interp(local, edges, totals)
+        within: Floats = np.interp(local + STEP_S, edges, totals) - np.interp(local, edges, totals)
+        return within
 
     covered_s = within_steps(np.ones_like(starts))
     known = np.flatnonzero(covered_s > 0.5)
