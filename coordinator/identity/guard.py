@@ -5,7 +5,6 @@ import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
-from functools import partial
 from typing import Any, NoReturn
 
 import grpc
@@ -30,7 +29,9 @@ class Guard:
         # On the real clock even in a simulation, because it is real work that they ration.
         self.allowances: dict[str, Allowance] = defaultdict(lambda: Allowance(time.monotonic))
         self._office = office
-        self._callers = Batcher[Holder, str | None](partial(asyncio.to_thread, office.admit_all))
+        self._callers = Batcher[Holder, str | None](
+            lambda holders: asyncio.to_thread(office.admit_all, holders)
+        )
         self._watched: dict[asyncio.Future[None], Holder] = {}
         self._withdrawals: int | None = None
 
