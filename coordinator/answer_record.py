@@ -10,14 +10,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import compress
-from operator import attrgetter
 
 from coordinator.audit import Finding, audit
 from coordinator.clearing.network import Deal, Network
 from gridpact.market.choice import Choice, Menu
 from gridpact.market.valuation import Curve, Step, Valuation
 
-_PRICE = attrgetter("price")
 _NO_TRADES = Curve()
 
 
@@ -39,10 +37,13 @@ class AnswerRecord:
 
     def note(self, home: str, menus: Sequence[Menu], choices: Sequence[Choice]) -> None:
         revealed = self._homes[home]
-        for menu, choice in zip(menus, choices, strict=True):
-            bought, sold = sum(choice.bought), sum(choice.sold)
-            paid = max(map(_PRICE, compress(menu.buy, choice.bought))) if bought else 0
-            received = min(map(_PRICE, compress(menu.sell, choice.sold))) if sold else 0
+        for (buy, sell), (taken, given) in zip(menus, choices, strict=True):
+            if len(buy) == len(sell) == 1:  # A rung of a ladder.
+                bought, sold, paid, received = taken[0], given[0], buy[0].price, sell[0].price
+            else:
+                bought, sold = sum(taken), sum(given)
+                paid = max((lot.price for lot in compress(buy, taken)), default=0)
+                received = min((lot.price for lot in compress(sell, given)), default=0)
             if bought and sold and paid < received:
                 # Energy that is bought to sell on at a gain says nothing of its worth at home.
                 bought, sold = bought - sold, sold - bought
@@ -62,7 +63,8 @@ def _indifference(most_sold: int, most_bought: int) -> Curve:
 
 
 def _raise_bound(bounds: dict[int, int], trades: int, worth: int) -> None:
-    bounds[trades] = max(worth, bounds.get(trades, worth))
+    if worth >= bounds.get(trades, worth):
+        bounds[trades] = worth
 
 
 def _curve(bounds: Mapping[int, int]) -> Curve:

@@ -7,7 +7,9 @@ from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import pairwise
+from itertools import compress, pairwise
+from operator import itemgetter, sub
+from typing import NamedTuple
 
 from coordinator.clearing.equilibrium import Order
 from coordinator.clearing.network import Deal
@@ -23,8 +25,15 @@ Claims = list[int]
 class Household:
     buy_trades: int = 0
     sell_trades: int = 0
-    answers: dict[int, tuple[int, int]] = field(default_factory=dict)
+    answers: dict[int, tuple[int, ...]] = field(default_factory=dict)
     """What it would buy and sell at each rung."""
+
+
+class _Answered(NamedTuple):
+    """Every household's answer at one rung."""
+
+    bought: Sequence[int]
+    sold: Sequence[int]
 
 
 class OrderBook:
@@ -91,7 +100,7 @@ class OrderBook:
         bought, sold, unmet = (dict.fromkeys(names, 0) for _ in range(3))
         for order, claims, filled in fills:
             shares = share_pro_rata(filled, claims, turn=turn)
-            for name, claim, share in zip(names, claims, shares, strict=True):
+            for name, claim, share in compress(zip(names, claims, shares, strict=True), claims):
                 (bought if order.buys else sold)[name] += share
                 if order.needed:
                     unmet[name] += claim - share if order.buys else share - claim
@@ -101,34 +110,29 @@ class OrderBook:
 
     def _orders_from(self, answered_at: Mapping[int, int]) -> list[tuple[Order, Claims]]:
         """`answered_at` gives, for each of some rising prices, the rung whose answers hold."""
-        answers = [
-            {price: home.answers[rung] for price, rung in answered_at.items()}
-            for home in self.households.values()
-        ]
+        if not (answered_at and self.households):
+            return []
+        answers = [home.answers for home in self.households.values()]
+        answered = {
+            price: _Answered(*zip(*map(itemgetter(rung), answers), strict=True))
+            for price, rung in answered_at.items()
+        }
         return [
             (Order(self.supplier, buys, sum(claims), limit, needed), claims)
-            for buys, limit, needed, claims in self._steps(list(answered_at), answers)
+            for buys, limit, needed, claims in self._steps(answered)
             if any(claims)
         ]
 
-    def _steps(
-        self, rungs: Sequence[int], answers: Sequence[Mapping[int, tuple[int, int]]]
-    ) -> Iterator[tuple[bool, int, bool, Claims]]:
-        if not rungs:
-            return
-        lowest_paid = self._terms.floor_ticks + self._fee
+    def _steps(self, answered: Mapping[int, _Answered]) -> Iterator[tuple[bool, int, bool, Claims]]:
+        rungs, lowest_paid = list(answered), self._terms.floor_ticks + self._fee
         # The lowest rung lies below the floor, where only those who have to would sell.
-        yield False, lowest_paid, True, [answer[rungs[0]][1] for answer in answers]
-        yield True, rungs[-1], True, [answer[rungs[-1]][0] for answer in answers]
-        for lower, higher in pairwise(rungs):
+        yield False, lowest_paid, True, list(answered[rungs[0]].sold)
+        yield True, rungs[-1], True, list(answered[rungs[-1]].bought)
+        for (lower, below), (higher, above) in pairwise(answered.items()):
             middle = (lower + higher + 1) // 2
-            yield True, middle, False, [a[lower][0] - a[higher][0] for a in answers]
-            sales = [a[higher][1] - a[lower][1] for a in answers]
-            yield False, max(middle, lowest_paid), False, sales
+            yield True, middle, False, list(map(sub, below.bought, above.bought))
+            yield False, max(middle, lowest_paid), False, list(map(sub, above.sold, below.sold))
 
 
-def _by_rung(rungs: Sequence[int], choices: Sequence[Choice]) -> dict[int, tuple[int, int]]:
-    return {
-        rung: (choice.bought[0], choice.sold[0])
-        for rung, choice in zip(rungs, choices, strict=True)
-    }
+def _by_rung(rungs: Sequence[int], choices: Sequence[Choice]) -> dict[int, tuple[int, ...]]:
+    return {rung: bought + sold for rung, (bought, sold) in zip(rungs, choices, strict=True)}

@@ -81,7 +81,7 @@ class LightGateway(Conversation):
             for each in forward
         }
         self._bid_in_real_time(coming)
-        self._valuations = {market: bid.valuation for market, bid in self._bids.items()}
+        self._valuations = {market: _valuation(bid) for market, bid in self._bids.items()}
         self._needs = self.home.needs(coming)
         ended = coming.shifted(-2)
         net_wh = self._position_wh.pop(ended, 0) * 11 // 10
@@ -111,7 +111,7 @@ class LightGateway(Conversation):
     def _bid_in_real_time(self, interval: Interval) -> None:
         market = MarketId(interval, Stage.REAL_TIME)
         bid = self.home.real_time_bid(interval, self._terms, self._position_wh[interval])
-        self._bids[market], self._valuations[market] = bid, bid.valuation
+        self._bids[market], self._valuations[market] = bid, _valuation(bid)
 
     def _answer(self, quotes: Quotes) -> Answers:
         choices = []
@@ -134,3 +134,9 @@ class LightGateway(Conversation):
                     tally.cpu_clock_s = time.process_time()
             elif MarketId(interval, Stage.REAL_TIME) in self._bids:
                 self._bid_in_real_time(interval)  # The first gate trades one interval in both.
+
+
+def _valuation(bid: Bid) -> Valuation:
+    """With the two curves that it would otherwise work out at its first menu."""
+    _ = bid.valuation.only_buying, bid.valuation.only_selling
+    return bid.valuation

@@ -5,7 +5,13 @@ from functools import lru_cache
 from gridpact.errors import ProtocolError
 from gridpact.market.terms import Terms
 from gridpact.v1 import market_pb2 as pb
-from gridpact.wire.codec.bounds import at_most, checked_interval, checked_moment, storable, whole
+from gridpact.wire.codec.bounds import (
+    all_whole,
+    at_most,
+    checked_interval,
+    checked_moment,
+    storable,
+)
 from gridpact.wire.codec.greeting import decode_hello, decode_welcome, encode_hello, encode_welcome
 from gridpact.wire.codec.records import (
     decode_award,
@@ -126,7 +132,7 @@ class Codec:
         return Outlook(
             now=checked_moment(outlook.now_unix_ms / 1000),
             first=checked_interval(outlook.start_unix_s, outlook.length_s),
-            expected_ticks=tuple([whole(price, self._tick) for price in prices[:]]),
+            expected_ticks=all_whole(prices[:], self._tick),
             share_wh=tuple(outlook.share_wh[:]),
             standing_share_w=(
                 outlook.standing_share_w if outlook.HasField("standing_share_w") else None

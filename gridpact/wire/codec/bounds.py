@@ -1,6 +1,7 @@
 """Checks on the numbers that arrive. Each raises ProtocolError."""
 
 from collections.abc import Sequence
+from math import gcd
 from typing import TypeVar
 
 from gridpact.errors import ProtocolError
@@ -32,10 +33,18 @@ def at_most(limit: int, items: Sequence[_Item], what: str) -> Sequence[_Item]:
 
 
 def whole(amount: int, step: int) -> int:
-    count, remainder = divmod(amount, step)
-    if remainder:
+    if amount % step:
         raise ProtocolError(f"{amount} is not a multiple of the agreed step of {step}")
-    return count
+    return amount // step
+
+
+def all_whole(amounts: Sequence[int], step: int) -> tuple[int, ...]:
+    if len(amounts) == 1:
+        return (whole(amounts[0], step),)
+    # Every amount is a multiple of the step if their greatest common divisor is.
+    if gcd(*amounts) % step:
+        return tuple(whole(amount, step) for amount in amounts)
+    return tuple([amount // step for amount in amounts])
 
 
 def storable(number: int) -> int:

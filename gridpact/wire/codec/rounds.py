@@ -1,12 +1,10 @@
 """Quotes and answers. A gate sends tens of thousands, so they are built in place."""
 
-from collections.abc import Sequence
-
 from gridpact.errors import ProtocolError
 from gridpact.market.choice import Choice, Lot, Menu
 from gridpact.market.terms import Terms
 from gridpact.v1 import market_pb2 as pb
-from gridpact.wire.codec.bounds import at_most, checked_moment, whole
+from gridpact.wire.codec.bounds import all_whole, at_most, checked_moment, whole
 from gridpact.wire.codec.records import (
     decode_market,
     encode_market,
@@ -18,6 +16,9 @@ from gridpact.wire.messages import (
     Quote,
     Quotes,
 )
+
+# A named tuple's own constructor would double the cost of making one.
+_new = tuple.__new__
 
 
 class RoundCodec:
@@ -62,18 +63,20 @@ class RoundCodec:
         return Answers(body.round, tuple(map(self._decode_answer, body.answers[:])), tuple(needs))
 
     def _decode_quote(self, quote: pb.Quote) -> Quote:
-        lots = self._decode_lots
         # Slicing a repeated field is several times quicker than iterating over it.
-        menus = tuple([Menu(lots(menu.buy[:]), lots(menu.sell[:])) for menu in quote.menus[:]])
+        menus = tuple(map(self._decode_menu, quote.menus[:]))
         expected = whole(quote.expected_nano_per_wh, self._tick)
         return Quote(decode_market(quote.market), expected, menus)
 
-    def _decode_lots(self, lots: Sequence[pb.Lot]) -> tuple[Lot, ...]:
-        decoded = []
-        for lot in lots:
-            trades = whole(lot.energy_wh, self._trade_wh)
-            decoded.append(Lot(trades, whole(lot.price_nano_per_wh, self._tick)))
-        return tuple(decoded)
+    def _decode_menu(self, menu: pb.Menu) -> Menu:
+        buy, sell, lot = menu.buy, menu.sell, self._decode_lot
+        if len(buy) == len(sell) == 1:  # A rung of a ladder.
+            return _new(Menu, ((lot(buy[0]),), (lot(sell[0]),)))
+        return Menu(tuple(map(lot, buy[:])), tuple(map(lot, sell[:])))
+
+    def _decode_lot(self, lot: pb.Lot) -> Lot:
+        trades = whole(lot.energy_wh, self._trade_wh)
+        return _new(Lot, (trades, whole(lot.price_nano_per_wh, self._tick)))
 
     def _decode_answer(self, answer: pb.Answer) -> tuple[Choice, ...]:
         """A home answers most rungs of a ladder as it did the one before."""
@@ -82,12 +85,10 @@ class RoundCodec:
         for choice in answer.choices[:]:
             if (encoded := choice.SerializeToString()) != previous:
                 previous = encoded
-                decoded = Choice(self._trades(choice.bought_wh), self._trades(choice.sold_wh))
+                bought = all_whole(choice.bought_wh[:], self._trade_wh)
+                decoded = _new(Choice, (bought, all_whole(choice.sold_wh[:], self._trade_wh)))
             choices.append(decoded)
         return tuple(choices)
-
-    def _trades(self, energies_wh: Sequence[int]) -> tuple[int, ...]:
-        return tuple([whole(wh, self._trade_wh) for wh in energies_wh[:]])
 
 
 def _encode_need(need: FlexibleNeed) -> pb.FlexibleNeed:
