@@ -15,6 +15,7 @@ from pymodbus.pdu import ModbusPDU
 from edge_agent.devices.endpoint import Endpoint, SerialPort
 from edge_agent.devices.errors import DeviceError, RefusedError, SilentError, UnreachableError
 from edge_agent.devices.turns import Rank, Turns
+from gridpact.cancellation import keeping_cancellation
 from gridpact.clock import Clock
 
 Table = Literal["holding", "input", "coil"]
@@ -113,7 +114,8 @@ class Bus:
         if rank is Rank.WRITE:
             self._cut_retry_short()
         async with self._turns.take(rank):
-            client = await self._connected(target)
+            with keeping_cancellation():
+                client = await self._connected(target)
             if (wait_s := self._quiet_until - self._clock.monotonic()) > 0:
                 await self._clock.sleep(wait_s)
             reply = None
@@ -123,7 +125,8 @@ class Bus:
                         self._retry = limit, asyncio.get_running_loop().time() + _LEAST_RETRY_S
                         if self._turns.write_is_waiting:
                             self._cut_retry_short()
-                    reply = await request(client)
+                    with keeping_cancellation():
+                        reply = await request(client)
             except TimeoutError as error:
                 raise SilentError(f"no answer within {target.timeout_s:g} s") from error
             except (ModbusException, OSError) as error:

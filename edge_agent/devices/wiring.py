@@ -123,6 +123,10 @@ class Wiring:
 
     async def insist_on(self, release: Callable[[], Awaitable[None]]) -> None:
         """Repeats a release until every device that has no timer of its own has taken it."""
+        # On Python 3.11.2, a time-out in a task that is being stopped cancels the clean-up.
+        await asyncio.create_task(self._insist_on(release))
+
+    async def _insist_on(self, release: Callable[[], Awaitable[None]]) -> None:
         left = list(self._timerless)
         with suppress(TimeoutError):
             async with asyncio.timeout(_RELEASE_S):

@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 
 import aiomqtt
 import structlog
@@ -11,6 +11,7 @@ import structlog
 from edge_agent.mqtt.entities import discovery_of, node_id, state_of
 from edge_agent.mqtt.settings import MqttSettings
 from edge_agent.service import Agent
+from gridpact.cancellation import keeping_cancellation
 from gridpact.errors import InputError
 from gridpact.settings.fields import split_address
 
@@ -36,7 +37,9 @@ async def run_bridge(agent: Agent, settings: MqttSettings, on_ready: Callable[[]
         max_queued_incoming_messages=_MOST_QUEUED,
     )
     try:
-        async with client:
+        async with AsyncExitStack() as stack:
+            with keeping_cancellation():
+                await stack.enter_async_context(client)
             log.info("connected to the MQTT broker", broker=settings.broker)
             on_ready()
             try:
@@ -62,10 +65,10 @@ class _Bridge:
 
     async def run(self) -> None:
         await self._publish()
-        await self._client.subscribe(
-            [(t, 1) for t in (*self._commands, self._birth, self._configs)]
-        )
-        await self._client.publish(f"{self._settings.topic}/availability", "online", 1, True)
+        with keeping_cancellation():
+            topics = (*self._commands, self._birth, self._configs)
+            await self._client.subscribe([(topic, 1) for topic in topics])
+        await self._retain(f"{self._settings.topic}/availability", "online", qos=1)
         tasks = [asyncio.create_task(self._report()), asyncio.create_task(self._listen())]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -86,7 +89,7 @@ class _Bridge:
             if topic.matches(self._configs):
                 # An entity of a load that has since left the settings.
                 if message.retain and topic.value not in self._announced:
-                    await self._client.publish(topic.value, b"", retain=True)
+                    await self._retain(topic.value, "")
             elif message.retain:
                 # A command that the broker kept would be obeyed again at every connection.
                 continue
@@ -120,6 +123,10 @@ class _Bridge:
         earlier, self._announced = self._announced, discovery_of(snapshot, settings)
         for topic, config in self._announced.items():
             if config != earlier.get(topic):
-                await self._client.publish(topic, json.dumps(config), retain=True)
+                await self._retain(topic, json.dumps(config))
         state = json.dumps(state_of(snapshot, settings))
-        await self._client.publish(f"{settings.topic}/state", state, retain=True)
+        await self._retain(f"{settings.topic}/state", state)
+
+    async def _retain(self, topic: str, payload: str, qos: int = 0) -> None:
+        with keeping_cancellation():
+            await self._client.publish(topic, payload, qos, retain=True)
