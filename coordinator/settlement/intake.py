@@ -19,6 +19,7 @@ _OLDEST_S = 400 * DAY_S
 # Some meters count in steps this coarse, which matters in a short interval.
 _COUNTER_STEP_WH = 100
 _NAMES_AT_ONCE = 1000
+_BEFORE_JOINING = "its interval began before the home joined"
 
 # A gateway may send its whole history again, and one that has lost its records sends guesses.
 _IS_NEWS = (
@@ -77,9 +78,10 @@ class Intake:
                     accepted[reading.interval, home] = reading
             if refused:
                 start, cause = refused[0]
-                log.warning(
-                    "readings refused", home=home, count=len(refused), start=start, cause=cause
-                )
+                # Nearly every home joins in the middle of an interval.
+                is_usual = all(each == _BEFORE_JOINING for _, each in refused)
+                report = log.info if is_usual else log.warning
+                report("readings refused", home=home, count=len(refused), start=start, cause=cause)
         if accepted:
             self._write([(home, reading) for (_, home), reading in accepted.items()])
 
@@ -113,7 +115,7 @@ class Intake:
         if interval.start < now - _OLDEST_S:
             return f"it is more than {_OLDEST_S // DAY_S} days old"
         if interval.start < joined_at:
-            return "its interval began before the home joined"
+            return _BEFORE_JOINING
         if interval not in older and interval != Interval.containing(
             interval.start, market.interval_s
         ):

@@ -92,7 +92,7 @@ async def test_the_gateway_accepts_the_settings_written_for_a_full_house(tmp_pat
     """)
     scenario = load_scenario(str(tmp_path / "s.toml"))
     async with mix(scenario.spec(), *scenario.device_specs()) as bench:
-        (tmp_path / "g.toml").write_text(gateway_file(scenario, vars(bench), "127.0.0.1:1", "x"))
+        (tmp_path / "g.toml").write_text(gateway_file(scenario, vars(bench), "x"))
     settings = load_settings(tmp_path / "g.toml", GatewaySettings)
     assert (settings.period_s, str(settings.meter.url)) == (2, bench.meter.url)
     assert [(tank.channel, tank.floor_c) for tank in settings.tanks] == [(1, 35), (3, 35)]

@@ -100,6 +100,7 @@ def test_no_contract_is_lost_or_doubled_by_kill_9(tmp_path):
         assert query(ledger, CONTRACTS) == before_commit
         assert sorted(query(store, CONTRACTS)) == [row for row in before_commit if "ann" in row]
 
+        time.sleep(4)  # Two gates pass, however quickly it starts again.
         coordinator = start("last", "gridpact-coordinator", "run", "-c", coordinator_file)
         kill_when_frozen(gateway, tmp_path / "delivery")
         (cursor,) = query(store, "SELECT cursor FROM ledgers")[0]

@@ -36,7 +36,8 @@ assert lock.try_to_take()
 ledger.write_through(lock.transaction)
 with ledger.writing() as connection:
     print("writing", flush=True)
-    connection.connection.cursor().executemany("INSERT INTO homes VALUES (%s, 1)", rows())
+    insert = "INSERT INTO homes (name, last_seen, joined_at) VALUES (%s, 1, 1)"
+    connection.connection.cursor().executemany(insert, rows())
     os.kill(os.getpid(), signal.SIGSTOP)
 """
 
