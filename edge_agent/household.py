@@ -7,17 +7,17 @@ from math import inf
 
 import structlog
 
-from edge_agent.bids import CURTAILMENT
 from edge_agent.control import BaseLoad, Plan, decide_powers
 from edge_agent.devices.wiring import Wiring
-from edge_agent.forecast import Expectation, Forecaster
 from edge_agent.fuse import ceilings_w
 from edge_agent.loads.assembly import build_loads
 from edge_agent.loads.load import FlexibleLoad, Memory
-from edge_agent.metering import Metering, Sample, Usage
-from edge_agent.planner import Planner
+from edge_agent.metering.usage import Metering, Sample, Usage
+from edge_agent.planning.forecast import Expectation, Forecaster
+from edge_agent.planning.planner import Planner
+from edge_agent.planning.sun import clear_sky_share
 from edge_agent.settings import GatewaySettings, Location
-from edge_agent.sun import clear_sky_share
+from edge_agent.trading.bids import CURTAILMENT
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
 from gridpact.market.ramp import Demand

@@ -10,23 +10,23 @@ import structlog
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.cron import CronTrigger
 
-from edge_agent.conversation import Conversation
 from edge_agent.devices.wiring import Wiring
-from edge_agent.forecast import MEMORY_DAYS
 from edge_agent.household import Household
 from edge_agent.identity.file import home_of
-from edge_agent.market_clock import MarketClock
-from edge_agent.metering import Usage
-from edge_agent.monitor import Monitor
+from edge_agent.metering.recorder import Recorder
+from edge_agent.metering.usage import Usage
+from edge_agent.monitoring.monitor import Monitor
 from edge_agent.outlets import open_outlets
 from edge_agent.overrides import Overrides
-from edge_agent.recorder import Recorder
+from edge_agent.planning.forecast import MEMORY_DAYS
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
 from edge_agent.store.file import sole_use
 from edge_agent.store.notes import Note
-from edge_agent.trader import Trader
-from edge_agent.uplink import Uplink
+from edge_agent.trading.conversation import Conversation
+from edge_agent.trading.market_clock import MarketClock
+from edge_agent.trading.trader import Trader
+from edge_agent.trading.uplink import Uplink
 from gridpact.clock import Clock, SystemClock
 from gridpact.intervals import Interval
 from gridpact.logs import Current

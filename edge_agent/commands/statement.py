@@ -4,10 +4,10 @@ import sqlite3
 import time
 from contextlib import closing
 
-from edge_agent.bill import bill_for
 from edge_agent.commands.options import DEFAULT_CONFIG, Config
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
+from edge_agent.trading.bill import bill_for
 from gridpact.errors import InputError
 from gridpact.programs import JsonFlag
 from gridpact.settings import load_settings

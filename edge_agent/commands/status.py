@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 import typer
 from pydantic import TypeAdapter, ValidationError
 
-from edge_agent import wording
 from edge_agent.commands.options import DEFAULT_CONFIG, Config
+from edge_agent.monitoring import wording
+from edge_agent.monitoring.snapshot import Snapshot
 from edge_agent.settings import GatewaySettings
-from edge_agent.snapshot import Snapshot
 from gridpact.errors import InputError
 from gridpact.programs import JsonFlag, print_json
 from gridpact.settings import load_settings

@@ -7,7 +7,7 @@ from edge_agent.loads.load import FlexibleLoad, Limits, Memory
 from edge_agent.loads.needs import Need, Window
 from edge_agent.loads.outputs import Output
 from edge_agent.loads.settings import BatterySettings
-from edge_agent.look_ahead import Reservoir, Slot
+from edge_agent.planning.look_ahead import Reservoir, Slot
 from gridpact.intervals import Interval
 from gridpact.units import DAY_S, WH_PER_KWH, energy_wh
 

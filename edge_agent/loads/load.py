@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from edge_agent.loads.needs import Need, Window, deadline_reservoir
 from edge_agent.loads.outputs import Order, Output
-from edge_agent.look_ahead import Reservoir
+from edge_agent.planning.look_ahead import Reservoir
 from gridpact.intervals import Interval
 from gridpact.units import energy_wh, mean_power_w
 

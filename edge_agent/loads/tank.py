@@ -11,7 +11,7 @@ from edge_agent.loads.outputs import Output
 from edge_agent.loads.schedule import window_around
 from edge_agent.loads.settings import MARGIN_K, TankSettings
 from edge_agent.loads.water_use import WaterUse
-from edge_agent.look_ahead import Reservoir, Slot
+from edge_agent.planning.look_ahead import Reservoir, Slot
 from gridpact.intervals import Interval
 from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH, energy_wh, mean_power_w
 

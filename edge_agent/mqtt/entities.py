@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from edge_agent.monitoring.snapshot import LoadState, Snapshot
 from edge_agent.mqtt.settings import MqttSettings
-from edge_agent.snapshot import LoadState, Snapshot
 from gridpact.units import kwh
 
 _POWER = {"device_class": "power", "state_class": "measurement", "unit_of_measurement": "W"}

@@ -8,8 +8,8 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.routing import Route
 
-from edge_agent import wording
-from edge_agent.metrics import metrics_of
+from edge_agent.monitoring import wording
+from edge_agent.monitoring.metrics import metrics_of
 from edge_agent.page.view import view_of
 from edge_agent.service import Agent
 from gridpact.errors import InputError

@@ -3,8 +3,8 @@
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from edge_agent import wording
-from edge_agent.snapshot import Snapshot
+from edge_agent.monitoring import wording
+from edge_agent.monitoring.snapshot import Snapshot
 from gridpact.units import kwh
 from gridpact.web.charts import Series, chart
 

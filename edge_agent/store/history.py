@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Sequence
 
-from edge_agent.metering import AMOUNTS, Checkpoint, Usage
+from edge_agent.metering.usage import AMOUNTS, Checkpoint, Usage
 from edge_agent.store.notes import Note
 from gridpact.intervals import Interval
 from gridpact.market.settlement import Reading

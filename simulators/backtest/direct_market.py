@@ -18,10 +18,10 @@ from coordinator.grid.sources import PriceSource
 from coordinator.ledger import Ledger
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.desk import SettlementDesk
-from edge_agent.conversation import Conversation
 from edge_agent.service import Agent
 from edge_agent.store import Store
 from edge_agent.store.schema import prepare
+from edge_agent.trading.conversation import Conversation
 from gridpact.clock import Clock
 from gridpact.wire.messages import Welcome
 

@@ -15,8 +15,8 @@ from coordinator.grid.settings import GRID
 from coordinator.grid.sources import DayAheadReplay
 from coordinator.ledger import Ledger
 from coordinator.outlook import outlook_intervals
-from edge_agent.bill import bill_for
 from edge_agent.service import Agent
+from edge_agent.trading.bill import bill_for
 from gridpact.intervals import Interval
 from gridpact.market.contracts import MarketId, Stage
 from gridpact.units import HOUR_S, per_kwh

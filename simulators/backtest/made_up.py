@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from edge_agent.sun import clear_sky_share
+from edge_agent.planning.sun import clear_sky_share
 from gridpact.timeseries.prices import Price
 from gridpact.units import DAY_S, HOUR_S
 from simulators.backtest.period import STEP_S, Period

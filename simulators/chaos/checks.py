@@ -9,8 +9,8 @@ from typing import Any
 
 from coordinator.ledger import Ledger
 from coordinator.settlement.statements import home_statement
-from edge_agent.bill import bill_for
 from edge_agent.store import Store
+from edge_agent.trading.bill import bill_for
 from gridpact.errors import InputError
 from gridpact.intervals import Interval
 from gridpact.market.settlement import Bill

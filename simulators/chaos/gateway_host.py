@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import replace
 
-from edge_agent.conversation import Conversation
 from edge_agent.service import Agent
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
-from edge_agent.uplink import Uplink
+from edge_agent.trading.conversation import Conversation
+from edge_agent.trading.uplink import Uplink
 from gridpact.wire.messages import (
     Awards,
     FromCoordinator,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from edge_agent.identity.enrolment import identity_from
 from edge_agent.settings import GatewaySettings
-from edge_agent.uplink import Uplink
+from edge_agent.trading.uplink import Uplink
 from gridpact.wire.channel import Credentials
 from simulators.backtest.direct_market import MemoryStore
 from simulators.scale.bare import CONNECTING_AT_ONCE

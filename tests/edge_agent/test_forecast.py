@@ -4,9 +4,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edge_agent.forecast import Forecaster
-from edge_agent.metering import Usage
-from edge_agent.sun import clear_sky_share
+from edge_agent.metering.usage import Usage
+from edge_agent.planning.forecast import Forecaster
+from edge_agent.planning.sun import clear_sky_share
 from tests.edge_agent.bench import FIRST_HOUR
 
 NOON = FIRST_HOUR.shifted(12)

@@ -1,7 +1,7 @@
 import pytest
 
-from edge_agent.counters import EnergyCounter
-from edge_agent.metering import Metering, Sample, Usage
+from edge_agent.metering.counters import EnergyCounter
+from edge_agent.metering.usage import Metering, Sample, Usage
 from gridpact.intervals import Interval
 
 

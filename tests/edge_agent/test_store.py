@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from edge_agent.metering import Checkpoint, Usage
+from edge_agent.metering.usage import Checkpoint, Usage
 from edge_agent.service import Agent
 from edge_agent.store import Store, schema
 from gridpact.errors import InputError

@@ -7,9 +7,9 @@ from contextlib import asynccontextmanager, suppress
 
 import pytest
 
-from edge_agent import uplink
 from edge_agent.identity.enrolment import enrol
 from edge_agent.identity.file import read_identity
+from edge_agent.trading import uplink
 from gridpact.errors import InputError
 from gridpact.units import DAY_S
 from gridpact.wire import channel

@@ -14,7 +14,7 @@ from structlog.testing import capture_logs
 
 from coordinator.identity import allowance
 from coordinator.identity.tls import server_credentials
-from edge_agent import uplink
+from edge_agent.trading import uplink
 from gridpact import certificates
 from gridpact.v1 import identity_pb2
 from gridpact.v1 import market_pb2 as pb

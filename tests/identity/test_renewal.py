@@ -19,5 +19,5 @@ async def test_a_refused_renewal_says_why_and_keeps_the_certificate(area, tmp_pa
 
 
 def test_the_uplink_does_not_load_cryptography():
-    program = "import sys, edge_agent.uplink; sys.exit('cryptography' in sys.modules)"
+    program = "import sys, edge_agent.trading.uplink; sys.exit('cryptography' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0

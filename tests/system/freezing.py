@@ -47,8 +47,8 @@ def in_commit():
 
 
 def in_delivery():
-    from edge_agent import uplink
-    from edge_agent.trader import Trader
+    from edge_agent.trading import uplink
+    from edge_agent.trading.trader import Trader
 
     # Or each of the coordinator's restarts would double the test's wait.
     uplink._LONGEST_RETRY_S = 1

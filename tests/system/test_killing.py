@@ -8,8 +8,8 @@ from pathlib import Path
 
 from coordinator.identity.office import open_office
 from coordinator.settings import CoordinatorSettings
-from edge_agent.bill import bill_for
 from edge_agent.store import Store
+from edge_agent.trading.bill import bill_for
 from gridpact.settings import load_settings
 from simulators.identities import write_identity
 from tests.system.programs import service

@@ -7,7 +7,7 @@ from math import exp, sqrt
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge_agent.metering import Usage
+from edge_agent.metering.usage import Usage
 from gridpact.intervals import Interval
 from gridpact.units import HOUR_S, energy_wh, mean_power_w
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge_agent import wording
 from edge_agent.control import Plan
 from edge_agent.loads.load import FlexibleLoad
-from edge_agent.snapshot import Kind, Step
+from edge_agent.monitoring import wording
+from edge_agent.monitoring.snapshot import Kind, Step
 from gridpact.intervals import Interval
 
 _VERBS = {"tank": "heating", "car": "charging", "battery": "charging", "appliance": "running"}

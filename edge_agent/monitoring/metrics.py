@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from edge_agent.snapshot import Snapshot
+from edge_agent.monitoring.snapshot import Snapshot
 
 _PREFIX = "gridpact_gateway_"
 

@@ -9,13 +9,13 @@ from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
-from edge_agent.accounts import Costs, steps_ahead, traded_price
 from edge_agent.loads.battery import Battery
 from edge_agent.loads.car import Car
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.loads.tank import Tank
-from edge_agent.reasons import Situation, explain
-from edge_agent.snapshot import Check, Kind, LoadState, Snapshot
+from edge_agent.monitoring.accounts import Costs, steps_ahead, traded_price
+from edge_agent.monitoring.reasons import Situation, explain
+from edge_agent.monitoring.snapshot import Check, Kind, LoadState, Snapshot
 from gridpact.intervals import Interval
 from gridpact.units import energy_wh
 

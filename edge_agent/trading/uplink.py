@@ -11,11 +11,11 @@ import grpc
 import structlog
 from google.protobuf.message import DecodeError
 
-from edge_agent.conversation import Conversation, StoreReplacedError
 from edge_agent.identity.file import Identity, NoIdentityError, day, read_identity
 from edge_agent.identity.renewal import RenewalError, is_listening, renew_in_child
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
+from edge_agent.trading.conversation import Conversation, StoreReplacedError
 from gridpact.errors import ProtocolError
 from gridpact.market.contracts import Stage
 from gridpact.units import HOUR_S

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from edge_agent.bill import bill_for
 from edge_agent.control import Plan
-from edge_agent.planner import Planner
-from edge_agent.snapshot import Cost, Step
+from edge_agent.monitoring.snapshot import Cost, Step
+from edge_agent.planning.planner import Planner
 from edge_agent.store import Store
+from edge_agent.trading.bill import bill_for
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Contract, MarketId, Stage, net_purchase_wh
 from gridpact.units import DAY_S, per_kwh

@@ -4,9 +4,9 @@ from importlib.metadata import version
 
 import structlog
 
-from edge_agent.market_clock import MarketClock
 from edge_agent.store import Store
-from edge_agent.trader import Trader
+from edge_agent.trading.market_clock import MarketClock
+from edge_agent.trading.trader import Trader
 from gridpact.errors import ProtocolError
 from gridpact.units import DAY_S
 from gridpact.wire.messages import (

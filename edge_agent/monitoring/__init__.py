@@ -1,0 +1,1 @@
+"""What the gateway tells the household and its monitoring. It commands nothing."""

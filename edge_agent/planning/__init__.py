@@ -1,0 +1,1 @@
+"""What the home expects, and what its loads should therefore ask for."""

@@ -1,0 +1,1 @@
+"""The home's side of the market, from the stream to the bill."""
