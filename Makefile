@@ -16,6 +16,7 @@ lint: .venv/has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/buf lint protos
+	$(BIN)/buf breaking protos --against protos/released.binpb
 	.ci/check-stubs
 	@! grep -nE '://|index-url|find-links' requirements.lock
 
