@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
+# The tests start the programs hundreds of times, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint format stubs lock device-tables check-install check-deploy
 

@@ -3,7 +3,7 @@
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -131,6 +131,8 @@ def _locate(given: object, info: ValidationInfo) -> Location:
 
 
 class CoordinatorSettings(Section):
+    made_by: ClassVar[str] = "gridpact-coordinator init"
+
     # The ledger's URL may hold a password.
     model_config = ConfigDict(hide_input_in_errors=True)
 

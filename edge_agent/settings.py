@@ -1,7 +1,7 @@
 """The gateway's settings file."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -44,6 +44,8 @@ class HouseholdPageSettings(PageSettings):
 
 
 class GatewaySettings(Section):
+    made_by: ClassVar[str] = "gridpact-agent init"
+
     home: Name = ""
     coordinator: list[Address] = Field(default_factory=list)
     identity: SettingsPath = DEFAULT_IDENTITY

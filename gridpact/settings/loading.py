@@ -1,5 +1,6 @@
 """Reads a TOML file into a model."""
 
+import os
 import re
 import tomllib
 from collections import Counter
@@ -31,6 +32,8 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def load_settings(path: Path, model: type[Model]) -> Model:
     """Relative paths in the file count from the file's own folder."""
+    if (maker := getattr(model, "made_by", None)) and not os.path.lexists(path):
+        raise InputError.at(path, f"no such file; name yours with --config, or run: {maker}")
     text = read_text(path, limit_mib=_LIMIT_MIB)
     try:
         document = tomllib.loads(text)
