@@ -31,6 +31,11 @@ async def test_the_buttons_switch_the_simulated_house(tmp_path, phone):
     requested, complaints = [], []
     phone.on("request", lambda request: requested.append(request.url))
     phone.on("console", lambda message: complaints.append(message.text))
+
+    async def press(part, name):
+        async with phone.expect_navigation():
+            await part.get_by_role("button", name=name).click()
+
     async with member(tmp_path, has_car=True, period_s=20) as home:
         await home.live()
         async with serve_page(home.agent) as url:
@@ -38,8 +43,8 @@ async def test_the_buttons_switch_the_simulated_house(tmp_path, phone):
             tank = phone.locator("#load-tank")
             assert home.house.powers().heater_w == 0
 
-            await phone.get_by_role("button", name="Heat now").click()
-            await phone.get_by_role("button", name="Charge now").click()
+            await press(phone, "Heat now")
+            await press(phone, "Charge now")
             await home.live(2)
             assert home.house.powers().heater_w == 3000
             assert home.house.powers().car_w == pytest.approx(16 * 230, rel=0.02)
@@ -47,14 +52,14 @@ async def test_the_buttons_switch_the_simulated_house(tmp_path, phone):
             await expect(tank).to_contain_text("Heating: you asked for it")
             await expect(phone.locator("#now")).to_contain_text("7.3 kW")
 
-            await tank.get_by_role("button", name="Cancel").click()
+            await press(tank, "Cancel")
             await home.live()
             assert home.house.powers().heater_w == 0
 
             await phone.get_by_label("Away until").fill("2024-06-08T18:00")
-            await phone.get_by_role("button", name="Set").click()
+            await press(phone, "Set")
             await expect(phone.locator("#away")).to_contain_text("Away until Sat 8 Jun 18:00")
-            await phone.get_by_role("button", name="We are back").click()
+            await press(phone, "We are back")
             assert home.agent.overrides.away_until is None
 
             assert await phone.evaluate("document.documentElement.scrollWidth") == 360

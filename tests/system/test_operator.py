@@ -60,8 +60,8 @@ def test_a_newcomer_clicks_around_the_served_demo(tmp_path, page):
     page.set_viewport_size({"width": 360, "height": 740})
 
     def follow(name):
-        page.get_by_role("link", name=name, exact=True).first.click()
-        page.wait_for_load_state()
+        with page.expect_navigation():
+            page.get_by_role("link", name=name, exact=True).first.click()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
     with service(tmp_path / "log", "gridpact-sim", "demo", "--serve") as demo:
