@@ -53,6 +53,8 @@ class Pi:
         self.manager.write_text(script)
         self.manager.chmod(0o755)
         self._environment = {"UV_CACHE_DIR": str(folder / "cache"), **os.environ}
+        # `make test PYTHON=...` exports one that the gateway's user may not be able to run.
+        self._environment.pop("PYTHON", None)
 
     def begin(self, *options, managed=True):
         return subprocess.Popen(
