@@ -1,14 +1,16 @@
 """A status as Prometheus metrics. What is unknown has no sample, and no label names a home."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from functools import partial
 
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import Metric
 
 from coordinator.monitoring.facts import Facts
 from coordinator.monitoring.status import Activity, Status
 from coordinator.settings import MarketSettings
+from gridpact.web.monitoring import metric_family
 
-_PREFIX = "gridpact_coordinator_"
+_family = partial(metric_family, "gridpact_coordinator_")
 
 
 def metrics_of(status: Status, market: MarketSettings) -> Iterator[Metric]:
@@ -61,14 +63,3 @@ def _of_ledger(facts: Facts) -> Iterator[Metric]:
 
 def _single(name: str, meaning: str, value: float | None) -> Metric:
     return _family(name, meaning, None, {"": value})
-
-
-def _family(
-    name: str, meaning: str, label: str | None, values: Mapping[str, float | None]
-) -> Metric:
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    family = kind(_PREFIX + name, meaning, labels=[label] if label else [])
-    for key, value in values.items():
-        if value is not None:
-            family.add_metric([key] if label else [], value)
-    return family

@@ -1,12 +1,15 @@
 """A snapshot as Prometheus metrics. What is unknown has no sample."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from functools import partial
 
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import GaugeMetricFamily, Metric
 
 from edge_agent.monitoring.snapshot import Snapshot
+from gridpact.web.monitoring import metric_family
 
 _PREFIX = "gridpact_gateway_"
+_family = partial(metric_family, _PREFIX)
 
 
 def metrics_of(snapshot: Snapshot) -> Iterator[Metric]:
@@ -44,14 +47,3 @@ def metrics_of(snapshot: Snapshot) -> Iterator[Metric]:
         ("load_boosted", "Whether the household has asked it to run.", "is_boosted"),
     ):
         yield _family(name, meaning, "load", by_load(field))
-
-
-def _family(
-    name: str, meaning: str, label: str | None, values: Mapping[str, float | None]
-) -> Metric:
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    family = kind(_PREFIX + name, meaning, labels=[label] if label else [])
-    for key, value in values.items():
-        if value is not None:
-            family.add_metric([key] if label else [], value)
-    return family

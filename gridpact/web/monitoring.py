@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from prometheus_client.metrics_core import Metric
+from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
@@ -26,6 +26,18 @@ def new_registry(collect: Callable[[], Iterable[Metric]] = tuple) -> CollectorRe
     ProcessCollector(registry=registry)
     registry.register(_OnDemand(collect))
     return registry
+
+
+def metric_family(
+    prefix: str, name: str, meaning: str, label: str | None, values: Mapping[str, float | None]
+) -> Metric:
+    """A counter if its name ends in _total, and otherwise a gauge. None has no sample."""
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(prefix + name, meaning, labels=[label] if label else [])
+    for key, value in values.items():
+        if value is not None:
+            family.add_metric([key] if label else [], value)
+    return family
 
 
 def metrics_route(registry: CollectorRegistry) -> Route:
