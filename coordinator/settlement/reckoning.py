@@ -76,7 +76,7 @@ def reckon(
     pricing = Pricing(
         tariff, interval, traded.records, generated_wh=generated_wh, metered_wh=metered_wh
     )
-    _pay_contracts(books, tariff, traded, readings)
+    charged_wh = _pay_contracts(books, tariff, traded, readings)
     market, absent = traded.records.get(Stage.REAL_TIME), readings.keys() - bidders
     # The ledger holds only the sum of what the supplier bought for absent homes.
     per_absent_wh = market.absent_wh // len(absent) if market and absent else 0
@@ -89,6 +89,9 @@ def reckon(
         )
         books.pay(Kind.IMBALANCE, home, supplier, rates.imbalance_nano(beyond_wh))
         books.pay(Kind.FEE, supplier, FEES, tariff.fee * max(beyond_wh, 0))
+        # The fee is due only on what the home drew, however it traded on the way.
+        undrawn_wh = charged_wh[home] + max(beyond_wh, 0) - max(reading.net_wh, 0)
+        books.pay(Kind.REBATE, FEES, home, tariff.fee * max(undrawn_wh, 0))
         books.pay(Kind.SCARCITY, supplier, SCARCITY, pricing.scarcity_nano(beyond_wh))
     if tariff.returns_scarcity:
         # Equal parts, so that drawing more at the peak earns no larger one.
@@ -111,15 +114,19 @@ def reckon(
 
 def _pay_contracts(
     books: Reckoning, tariff: Tariff, traded: Traded, homes: Collection[str]
-) -> None:
+) -> Counter[str]:
+    """Returns the energy on which each home has paid the fee."""
+    charged_wh: Counter[str] = Counter()
     for stage, contracts in traded.contracts.items():
         kind, grid = Kind(stage), grid_prices(traded.records[stage])
         for each in contracts:
             books.pay(kind, each.buyer, each.seller, each.energy_wh * each.price_nano_per_wh)
             if each.seller == tariff.supplier and each.buyer in homes:
                 books.pay(Kind.FEE, tariff.supplier, FEES, each.energy_wh * tariff.fee)
+                charged_wh[each.buyer] += each.energy_wh
             if grid and GRID in (each.seller, each.buyer):
                 sold_wh = each.energy_wh if each.seller == GRID else -each.energy_wh
                 fee = tariff.fee if each.seller == tariff.supplier else 0
                 added = grid.scarcity_in(each.price_nano_per_wh - fee, fee)
                 books.pay(Kind.SCARCITY, GRID, SCARCITY, sold_wh * added)
+    return charged_wh

@@ -21,11 +21,22 @@ def test_contracts_fee_and_imbalance_reach_their_accounts(area):
 
     assert area.settle() == {
         "ann": (10 + 11 + 13) * CENT,
-        "bob": (33 - 16) * CENT,
+        "bob": (33 - 16 - 2) * CENT,
         "diesel": -(9 + 40) * CENT,
-        "(fees)": -6 * CENT,
+        "(fees)": -4 * CENT,
         "supplier": (16 - 12) * CENT,
     }
+
+
+@pytest.mark.parametrize(
+    ("metered_wh", "cents"), [(4000, 4), (3000, 3), (1000, 1), (0, 0), (-2000, 0)]
+)
+def test_the_fee_falls_on_what_a_home_drew_whatever_it_bought(area, metered_wh, cents):
+    area.trade(0, {"ann": 2000}, stage=Stage.FORWARD)
+    area.trade(0, {"ann": 1000})
+    area.meter(0, ann=metered_wh)
+
+    assert area.settle().get("(fees)", 0) == -cents * CENT
 
 
 def test_an_interval_is_settled_once_and_only_after_it_ends(area):
@@ -80,7 +91,7 @@ def test_intervals_with_no_market_settle_at_the_fallback_price(area):
 
     # The grid's price is known for hour 3. Hour 4 is estimated at the default 0.4 kW.
     cents = [area.owed(hour=hour)["ann"] / CENT for hour in (1, 2, 3, 4)]
-    assert cents == [33, 11 - 28, 11 + 8 * 13, 13.2]
+    assert cents == [33, 11 - 28 - 1, 11 + 8 * 13, 13.2]
 
 
 def test_a_late_reading_is_corrected_by_new_entries_at_the_old_tariff(area):
