@@ -7,7 +7,7 @@ from edge_agent.loads.load import FlexibleLoad, Limits, Memory
 from edge_agent.loads.needs import Need, Window
 from edge_agent.loads.outputs import Output
 from edge_agent.loads.settings import BatterySettings
-from edge_agent.planning.look_ahead import Reservoir, Slot
+from edge_agent.planning.look_ahead import Prospect, Reservoir, Schedule, Slot, look_ahead
 from gridpact.intervals import Interval
 from gridpact.units import DAY_S, WH_PER_KWH, energy_wh
 
@@ -67,7 +67,9 @@ class Battery(FlexibleLoad):
             yield Window(now, now + DAY_S, usable_wh, self.output.rated_w)
             now += DAY_S
 
-    def reservoir(self, intervals: Sequence[Interval], now: float) -> Reservoir | None:
+    def schedule(
+        self, intervals: Sequence[Interval], prospects: Sequence[Prospect], now: float
+    ) -> Schedule | None:
         settings, soc_pct = self._settings, self.soc_pct
         if soc_pct is None:
             return None
@@ -76,15 +78,16 @@ class Battery(FlexibleLoad):
         stored_wh = coming_wh * efficiency if coming_wh > 0 else coming_wh / efficiency
         capacity_wh = (100 - settings.reserve_pct) * self._wh_per_pct
         level_wh = (soc_pct - settings.reserve_pct) * self._wh_per_pct + stored_wh
-        return Reservoir(
+        store = Reservoir(
             level_wh=min(max(level_wh, 0), capacity_wh),
             capacity_wh=capacity_wh,
-            slots=[Slot(interval.length_s, 0, 0) for interval in intervals],
+            slots=[Slot(interval.length_s) for interval in intervals],
             charge_w=self.output.rated_w,
             discharge_w=self.output.rated_w,
             efficiency=efficiency,
             wear_per_kwh=settings.wear_per_kwh,
         )
+        return look_ahead(store, prospects)
 
     def limits(self, now: float) -> Limits:
         rated_w, soc_pct = self.output.rated_w, self.soc_pct

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from edge_agent.loads.needs import Need, Window, deadline_reservoir
 from edge_agent.loads.outputs import Order, Output
-from edge_agent.planning.look_ahead import Reservoir
+from edge_agent.planning.look_ahead import Prospect, Schedule, look_ahead
 from gridpact.intervals import Interval
 from gridpact.units import energy_wh, mean_power_w
 
@@ -64,10 +64,13 @@ class FlexibleLoad(ABC):
         """Why it runs whatever the contracts say."""
         return "by hand" if self.output.by_hand_s else "boost" if self.is_boosted else None
 
-    def reservoir(self, intervals: Sequence[Interval], now: float) -> Reservoir | None:
-        """The load as a store to be filled, if it can be planned over these intervals."""
+    def schedule(
+        self, intervals: Sequence[Interval], prospects: Sequence[Prospect], now: float
+    ) -> Schedule | None:
+        """None if it cannot be planned over these intervals."""
         need = self.need(intervals[0].start, now)
-        return deadline_reservoir(need, intervals) if need else None
+        store = deadline_reservoir(need, intervals) if need else None
+        return look_ahead(store, prospects[: len(store.slots)]) if store else None
 
     def windows(self, now: float, until: float) -> Iterator[Window]:
         if need := self.need(now, now):

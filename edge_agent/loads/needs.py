@@ -38,7 +38,7 @@ def deadline_reservoir(need: Need, intervals: Sequence[Interval]) -> Reservoir |
     if need.deadline > intervals[-1].end:
         return None
     usable = [each for each in intervals if each.end <= need.deadline] or intervals[:1]
-    slots = [Slot(max(each.end - max(each.start, need.opens), 0), 0, 0) for each in usable]
+    slots = [Slot(max(each.end - max(each.start, need.opens), 0)) for each in usable]
     return Reservoir(
         level_wh=0,
         capacity_wh=need.room_wh,

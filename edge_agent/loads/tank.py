@@ -11,18 +11,14 @@ from edge_agent.loads.outputs import Output
 from edge_agent.loads.schedule import window_around
 from edge_agent.loads.settings import MARGIN_K, TankSettings
 from edge_agent.loads.water_use import WaterUse
-from edge_agent.planning.look_ahead import Reservoir, Slot
+from edge_agent.planning.heat import HeatSlot, HeatStore, plan_heat
+from edge_agent.planning.look_ahead import Prospect, Schedule
 from gridpact.intervals import Interval
 from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH, energy_wh, mean_power_w
 
 _WATER_WH_PER_L_K = 1.163
-# A well-insulated tank loses this share of its heat above the room's each hour.
-_LOSS_PER_HOUR = 0.006
-# A bath that was run at one hour may come this much earlier or later on another day.
-_HABIT_SLIP_S = HOUR_S
-# A few weeks do not show a household's heaviest hour, so more is held where that is cheap.
-_CUSHION_PER_PEAK = 2.5
-_CUSHION_PER_KWH_HOUR = 0.005
+# A tank holds about a day's heat, so later prices do not bear on it.
+_PLANNED_S = 30 * HOUR_S
 # The floor while nobody is home.
 _FROST_C = 10
 # "Heat now" goes to the target, and at least this far.
@@ -137,41 +133,25 @@ class Tank(FlexibleLoad):
             urgent_wh=max(urgent_wh, by_hand_wh),
         )
 
-    def reservoir(self, intervals: Sequence[Interval], now: float) -> Reservoir | None:
+    def schedule(
+        self, intervals: Sequence[Interval], prospects: Sequence[Prospect], now: float
+    ) -> Schedule | None:
         """Levels count from 0 °C."""
-        need = self.need(intervals[0].start, now)
-        if need is None or need.deadline > intervals[-1].end or need.opens > intervals[0].start:
+        first = intervals[0]
+        need = self.need(first.start, now)
+        if need is None or need.deadline > intervals[-1].end or need.opens > first.start:
             return None
-        capacity_wh, floor_wh = (c * self._wh_per_k for c in (self._top_c, self._settings.floor_c))
-        most_reserve_wh = self._settings.target_c * self._wh_per_k - floor_wh
-        slots: list[Slot] = []
-        deadline = need.deadline
-        for interval in intervals:
-            start, end = interval.start, interval.end
-            peak_wh = self.use.peak_wh(end - _HABIT_SLIP_S, end + HOUR_S + _HABIT_SLIP_S)
-            cushion_wh = floor_wh + _CUSHION_PER_PEAK * peak_wh
-            least_wh = floor_wh + min(self.use.peak_wh(end, end + HOUR_S), most_reserve_wh)
-            if is_away := end < self.away_until:
-                least_wh = cushion_wh = _FROST_C * self._wh_per_k
-            while deadline < end + interval.length_s:
-                ready_wh = self._target_c(deadline) * self._wh_per_k
-                if deadline >= interval.end or interval == intervals[0]:
-                    least_wh = max(
-                        least_wh, ready_wh + self.use.expected_wh(interval.end, deadline)
-                    )
-                deadline = self._deadline_after(deadline)
-            use = self.use.cautious_wh if slots else self.use.expected_wh
-            use_wh = 0 if is_away else use(start, end)
-            slots.append(Slot(interval.length_s, use_wh, least_wh, cushion_wh))
-        return Reservoir(
-            level_wh=capacity_wh - need.room_wh - self.use.expected_wh(now, intervals[0].start),
+        count = _PLANNED_S // first.length_s
+        capacity_wh = self._top_c * self._wh_per_k
+        store = HeatStore(
+            level_wh=capacity_wh - need.room_wh - self.use.expected_wh(now, first.start),
             capacity_wh=capacity_wh,
-            slots=slots,
-            charge_w=need.power_w,
-            loss_per_hour=_LOSS_PER_HOUR,
+            slots=list(self._slots(intervals[:count], need.deadline)),
+            heater_w=need.power_w,
             urgent_wh=need.urgent_wh,
-            cushion_per_kwh_hour=_CUSHION_PER_KWH_HOUR,
+            tolerance_wh=MARGIN_K * self._wh_per_k,
         )
+        return plan_heat(store, prospects[:count], first.length_s)
 
     def windows(self, now: float, until: float) -> Iterator[Window]:
         if not (need := self.need(now, now)):
@@ -191,6 +171,19 @@ class Tank(FlexibleLoad):
         room_w = mean_power_w((self._top_c - temperature_c) * self._wh_per_k, self._period_s)
         most_w = min(max(room_w, 0), self.output.rated_w)
         return Limits(most_w if self.forced_by else 0, most_w)
+
+    def _slots(self, intervals: Sequence[Interval], deadline: float) -> Iterator[HeatSlot]:
+        use, wh_per_k, length_s = self.use, self._wh_per_k, intervals[0].length_s
+        for interval in intervals:
+            start, end = interval.start, interval.end
+            ready_wh = None
+            while deadline < end + length_s:
+                if deadline >= end or interval == intervals[0]:
+                    due_wh = self._target_c(deadline) * wh_per_k + use.expected_wh(end, deadline)
+                    ready_wh = max(ready_wh or 0, due_wh)
+                deadline = self._deadline_after(deadline)
+            use_wh = 0 if end < self.away_until else use.expected_wh(start, end)
+            yield HeatSlot(use_wh, use.draw_wh(start, end), self._floor_c(end) * wh_per_k, ready_wh)
 
     def _follow_boost(self) -> None:
         temperature_c = self.temperature_c

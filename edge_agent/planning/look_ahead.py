@@ -1,19 +1,18 @@
 """What energy is worth now: the dearest part of the cheapest plan that it would spare.
 
 Working back from the end of the outlook, we hold the value of what a store contains as falling
-steps. Each interval's offers merge into those steps, and its use and limits shift and trim them.
+steps. Each interval's offers merge into those steps, and its limits shift and trim them.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import quantiles
 from typing import NamedTuple
 
 from gridpact.market.ramp import Demand
-from gridpact.units import HOUR_S, energy_wh
+from gridpact.units import energy_wh
 
 # Energy in hand is worth a little more than the same energy at an expected price.
-_CERTAINTY_PER_KWH = 0.0005
+CERTAINTY_PER_KWH = 0.0005
 # Energy beyond the home's share can only be had by outbidding the neighbours.
 _OUTBIDDING_PER_KWH = 0.05
 
@@ -31,11 +30,8 @@ class Slot(NamedTuple):
 
     open_s: float
     """For how long it can take energy."""
-    use_wh: float
-    least_wh: float
+    least_wh: float = 0
     """What it has to hold at the end."""
-    cushion_wh: float = 0
-    """Up to this level, what it holds then is also insurance."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,10 +45,7 @@ class Reservoir:
     """Each way."""
     wear_per_kwh: float = 0
     """For each kWh that is taken out."""
-    loss_per_hour: float = 0
     urgent_wh: float = 0
-    cushion_per_kwh_hour: float = 0
-    """What that insurance is worth."""
 
 
 class Schedule(NamedTuple):
@@ -68,49 +61,48 @@ _Worth = tuple[float, list[_Step]]
 """The least that may be held, and the value of each further Wh."""
 
 
-def look_ahead(store: Reservoir, prospects: Sequence[Prospect], length_s: int) -> Schedule:
+def look_ahead(store: Reservoir, prospects: Sequence[Prospect]) -> Schedule:
     """There is one prospect for each of the store's slots."""
-    worths, efficiency = _worths(store, prospects, length_s), store.efficiency
+    worths, efficiency = _worths(store, prospects), store.efficiency
     level_wh, urgent_wh, draws_wh = store.level_wh, store.urgent_wh, []
     for slot, worth, prospect in zip(store.slots, worths, prospects, strict=True):
-        level_wh -= slot.use_wh
         drawn = _taken_wh(store, _reach(store, slot, level_wh, worth, urgent_wh), worth, prospect)
         draws_wh.append(drawn)
         level_wh += drawn * efficiency if drawn > 0 else drawn / efficiency
         urgent_wh = 0
-    first = store.slots[0]
-    reach = _reach(store, first, store.level_wh - first.use_wh, worths[0], store.urgent_wh)
+    reach = _reach(store, store.slots[0], store.level_wh, worths[0], store.urgent_wh)
     return Schedule(_demands(store, reach, worths[0]), draws_wh)
 
 
-def _worths(store: Reservoir, prospects: Sequence[Prospect], length_s: int) -> list[_Worth]:
+def outbidding_price(prices: Sequence[float]) -> float:
+    return max(prices) + _OUTBIDDING_PER_KWH
+
+
+def leftover_price(prices: Sequence[float]) -> float:
+    """What is left at the end would otherwise have to be bought in some cheap hour after it."""
+    return sorted(prices)[len(prices) // 5]
+
+
+def _worths(store: Reservoir, prospects: Sequence[Prospect]) -> list[_Worth]:
     """At the end of each slot. Offers are counted inside the store."""
     efficiency, capacity_wh, slots = store.efficiency, store.capacity_wh, store.slots
     prices = [prospect.buy_price for prospect in prospects]
-    outbidding = (max(prices) + _OUTBIDDING_PER_KWH) / efficiency
-    # What is left at the end would otherwise have to be bought in some cheap hour after it.
-    leftover = quantiles(prices, n=5)[0] if len(prices) > 1 else prices[0]
-    kept = 1 - store.loss_per_hour * length_s / HOUR_S
-    insurance = store.cushion_per_kwh_hour * length_s / HOUR_S
-    start_wh, steps, worths = 0.0, [(leftover, capacity_wh)], []
+    outbidding = outbidding_price(prices) / efficiency
+    start_wh, steps, worths = 0.0, [(leftover_price(prices), capacity_wh)], []
     for slot, (buy_price, sell_price, share_wh) in zip(slots[::-1], prospects[::-1], strict=True):
         least_wh = min(max(start_wh, slot.least_wh), capacity_wh)
-        cushion_wh = min(max(slot.cushion_wh, least_wh), capacity_wh)
-        insuring = _between(start_wh, steps, least_wh, cushion_wh) if cushion_wh > least_wh else []
-        steps = [(value + insurance, wh) for value, wh in insuring] + _between(
-            start_wh, steps, cushion_wh, capacity_wh
-        )
+        steps = _between(start_wh, steps, least_wh, capacity_wh)
         worths.append((least_wh, steps))
         most_wh = energy_wh(store.charge_w, slot.open_s) * efficiency
         within_wh = min(most_wh, max(share_wh, 0) * efficiency)
-        offers = [((buy_price + _CERTAINTY_PER_KWH) / efficiency, within_wh)]
+        offers = [((buy_price + CERTAINTY_PER_KWH) / efficiency, within_wh)]
         if within_wh < most_wh:
             offers.append((outbidding, most_wh - within_wh))
         if store.discharge_w and sell_price > 0:
             out_wh = energy_wh(store.discharge_w, slot.open_s) / efficiency
             offers.append((sell_price * efficiency - store.wear_per_kwh, out_wh))
-        steps = sorted([(value * kept, wh) for value, wh in steps + offers], reverse=True)
-        start_wh = least_wh + slot.use_wh - most_wh
+        steps = sorted(steps + offers, reverse=True)
+        start_wh = least_wh - most_wh
     return worths[::-1]
 
 

@@ -8,7 +8,7 @@ from math import ceil, inf
 from edge_agent.control import Plan
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.loads.needs import ramp_demands, within_room
-from edge_agent.planning.look_ahead import Prospect, Schedule, look_ahead
+from edge_agent.planning.look_ahead import Prospect, Schedule
 from edge_agent.planning.prospects import Prospects
 from edge_agent.trading.bids import Allotment
 from gridpact.intervals import Interval
@@ -71,8 +71,8 @@ class Planner:
         intervals = _intervals_from(first, len(prospects))
         schedules = {}
         for load in self._loads:
-            if intervals and load.looks_ahead and (store := load.reservoir(intervals, now)):
-                schedule = look_ahead(store, prospects[: len(store.slots)], first.length_s)
+            can_plan = intervals and load.looks_ahead
+            if can_plan and (schedule := load.schedule(intervals, prospects, now)):
                 schedules[load.name] = schedule
                 prospects = [
                     each._replace(share_wh=each.share_wh - drawn_wh) if drawn_wh > 0 else each

@@ -8,7 +8,7 @@ from simulators.backtest.period import STEP_S
 from simulators.backtest.street import FLOOR_C, TARGET_C, Street
 from simulators.physics import House
 
-_TARGET_TOLERANCE_K = 2
+TARGET_TOLERANCE_K = 2
 _CAR_TOLERANCE_WH = 100
 
 
@@ -41,7 +41,7 @@ class ComfortWatch:
             if self._houses[index].tank.temperature_c < FLOOR_C:
                 self._cold_hours.add((index, (now - 1) // HOUR_S))
         if now in self._tanks_due:
-            least_c = TARGET_C - _TARGET_TOLERANCE_K
+            least_c = TARGET_C - TARGET_TOLERANCE_K
             self._late_tanks += sum(house.tank.temperature_c < least_c for house in self._houses)
         if now in self._cars_due:
             cars = (car for house in self._houses for car in house.cars if car.plugged)

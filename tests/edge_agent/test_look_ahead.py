@@ -23,12 +23,12 @@ def prospects(prices, share_wh=inf):
 
 
 def car(need_wh, hours):
-    slots = [Slot(HOUR, 0, 0)] * (hours - 1) + [Slot(HOUR, 0, need_wh)]
+    slots = [Slot(HOUR)] * (hours - 1) + [Slot(HOUR, need_wh)]
     return Reservoir(level_wh=0, capacity_wh=need_wh, slots=slots, charge_w=3000)
 
 
 def test_energy_now_is_worth_the_dearest_part_of_the_cheapest_plan():
-    required, *steps = look_ahead(car(5000, 4), prospects([9, 0.3, 0.1, 0.2]), HOUR).demands
+    required, *steps = look_ahead(car(5000, 4), prospects([9, 0.3, 0.1, 0.2])).demands
     assert required.required_wh == 0
     assert [(step.flexible_wh, round(step.value_per_kwh, 2)) for step in steps] == [
         (2000, 0.2),
@@ -37,7 +37,7 @@ def test_energy_now_is_worth_the_dearest_part_of_the_cheapest_plan():
 
 
 def test_what_later_hours_cannot_carry_is_required_and_what_shares_cannot_is_dear():
-    required, dear = look_ahead(car(7000, 3), prospects([0.1] * 3, share_wh=1000), HOUR).demands
+    required, dear = look_ahead(car(7000, 3), prospects([0.1] * 3, share_wh=1000)).demands
     assert (required.required_wh, dear.flexible_wh) == (1000, 2000)
     assert dear.value_per_kwh > 0.14
 
@@ -46,26 +46,25 @@ def test_what_later_hours_cannot_carry_is_required_and_what_shares_cannot_is_dea
 def test_a_schedule_costs_what_a_linear_program_finds(seed):
     rng, count = Random(seed), 24
     prices = [rng.uniform(0.02, 0.5) for _ in range(count)]
-    uses = [rng.choice([0, 300, 1500]) * (seed % 2) for _ in range(count)]
-    least = [rng.choice([0, 2000]) if hour else 0 for hour in range(count - 1)] + [6000]
+    least = [rng.choice([0, 2000, 4000]) if hour else 0 for hour in range(count - 1)] + [6000]
     least[1:3] = [0, 0]
     efficiency, wear, out_w = (1, 0, 0) if seed % 2 else (0.9, 0.02, 2000)
     store = Reservoir(
         level_wh=3000,
         capacity_wh=6000,
-        slots=[Slot(HOUR, *each) for each in zip(uses, least, strict=True)],
+        slots=[Slot(HOUR, each) for each in least],
         charge_w=3000,
         discharge_w=out_w,
         efficiency=efficiency,
         wear_per_kwh=wear,
     )
-    schedule = look_ahead(store, prospects(prices), HOUR)
+    schedule = look_ahead(store, prospects(prices))
     selling = np.array(prices) - 0.01 - wear / efficiency
     draws = np.array(schedule.draws_wh)
     cost = np.where(draws > 0, prices, selling) @ draws
 
     running = np.tril(np.ones((count, count)))
-    stored, idle = np.hstack([running * efficiency, -running / efficiency]), 3000 - running @ uses
+    stored, idle = np.hstack([running * efficiency, -running / efficiency]), np.full(count, 3000)
     best = linprog(
         [*prices, *-selling],
         A_ub=np.vstack([stored, -stored]),

@@ -48,7 +48,7 @@ async def test_both_ends_leave_out_what_was_metered_before_the_home_joined(home)
     ("flags", "cents"), [((), [11, 13.2, 11 - 0.6 * 29, 13.2]), (("--leaving",), [11, 0, -18, 0])]
 )
 def test_only_a_home_that_is_leaving_stops_being_billed(area, monkeypatch, flags, cents):
-    """With no market, 0.33 is paid for an estimated 0.4 kWh. What it leaves gets 0.28 and the fee."""
+    """With no market, an estimated 0.4 kWh costs 0.33. What it leaves gets 0.28 and the fee."""
     area.trade(0, {"ann": 1000})
     area.trade(2, {"ann": 1000}, stage=Stage.FORWARD)
     CliRunner().invoke(program, ["invite", "ann", "-c", str(area.config)], catch_exceptions=False)
