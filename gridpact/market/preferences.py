@@ -241,6 +241,8 @@ def _steps(
         ticks = marginal(done + 1)
         if marginal(last) >= ticks:
             return Step(last - done, ticks)
+        if marginal(done + 2) < ticks:  # As nearly always where the function is curved.
+            return Step(1, ticks)
         alike = count_while(lambda more: marginal(done + 1 + more) >= ticks, last - done - 1)
         return Step(1 + alike, ticks)
 
@@ -255,8 +257,10 @@ def _never_rising(steps: list[Step]) -> list[Step]:
     """Irons out the rises that rounding can leave."""
     level = MUST
     ironed = []
-    for trades, value in steps:
-        if trades:
-            level = min(level, value)
-            ironed.append(Step(trades, level))
+    for step in steps:
+        if step.trades and step.value <= level:
+            level = step.value
+            ironed.append(step)
+        elif step.trades:
+            ironed.append(Step(step.trades, level))
     return ironed

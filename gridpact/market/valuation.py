@@ -4,7 +4,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate
+from math import inf
 from typing import NamedTuple
 
 # The marginal value of a trade that an agent cannot do without: above any price.
@@ -19,16 +20,22 @@ class Step(NamedTuple):
 class Curve:
     """A concave function of a number of trades, from `first` to `last`. It is 0 at 0."""
 
+    __slots__ = ("_costs", "_edges", "_totals", "first", "last", "steps")
+
     def __init__(self, steps: Iterable[Step] = (), *, first: int = 0) -> None:
-        self.steps = tuple(step for step in steps if step.trades)
-        self._edges = list(accumulate((step.trades for step in self.steps), initial=first))
-        self._totals = list(accumulate((n * value for n, value in self.steps), initial=0))
-        self.first, self.last = first, self._edges[-1]
-        if not self.first <= 0 <= self.last:
+        self.steps = tuple([step for step in steps if step.trades])
+        self._edges, last, level = [first], first, inf
+        for trades, value in self.steps:
+            if value > level:
+                raise ValueError("marginal values must not rise")
+            last, level = last + trades, value
+            self._edges.append(last)
+        if not first <= 0 <= last:
             raise ValueError("a curve must allow no trade at all")
-        if any(earlier.value < later.value for earlier, later in pairwise(self.steps)):
-            raise ValueError("marginal values must not rise")
-        self._total_at_zero = self._total_from_first(0)
+        self.first, self.last = first, last
+        # Most curves never need these.
+        self._costs: list[int] = []
+        self._totals: list[int] = []
 
     def marginal(self, trades: int) -> int:
         """What going from `trades - 1` to `trades` adds."""
@@ -36,19 +43,28 @@ class Curve:
 
     def count_above(self, value: int) -> int:
         """The number of trades at which marginal values fall to `value`."""
-        return self._edges[bisect_left(self._negated_values, -value)]
+        return self._edges[bisect_left(self._rising_costs(), -value)]
 
-    @cached_property
-    def _negated_values(self) -> list[int]:
-        return [-step.value for step in self.steps]
+    def counts_above(self, values: Iterable[int], *, most: int) -> list[int]:
+        edges, costs = self._edges, self._rising_costs()
+        counts = [edges[bisect_left(costs, -value)] for value in values]
+        return counts if self.last <= most else [min(count, most) for count in counts]
 
     def total(self, trades: int) -> int:
-        return self._total_from_first(trades) - self._total_at_zero
+        if not self._totals:
+            from_first = list(accumulate((n * value for n, value in self.steps), initial=0))
+            at_zero = self._total_by(from_first, 0)
+            self._totals = [total - at_zero for total in from_first]
+        return self._total_by(self._totals, trades)
 
-    def _total_from_first(self, trades: int) -> int:
+    def _rising_costs(self) -> list[int]:
+        self._costs = self._costs or [-value for _, value in self.steps]
+        return self._costs
+
+    def _total_by(self, totals_at_edges: list[int], trades: int) -> int:
         index = bisect_right(self._edges, trades) - 1
         beyond = trades - self._edges[index]
-        return self._totals[index] + (beyond * self.steps[index].value if beyond else 0)
+        return totals_at_edges[index] + (beyond * self.steps[index].value if beyond else 0)
 
     def __repr__(self) -> str:
         return f"Curve({[tuple(step) for step in self.steps]}, first={self.first})"
