@@ -4,7 +4,6 @@ It reads only the agents' valuations and the deals. It shares no logic with the 
 fault there does not hide itself here.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
@@ -16,13 +15,16 @@ from gridpact.market.valuation import MUST, Curve, Valuation
 
 _TOLERANCE_TICKS = 1
 
+_Spare = dict[tuple[str, str], int]
+"""The trades that each seller's links to each buyer could still carry."""
+
 
 class Finding(NamedTuple):
     kind: Literal["infeasible", "irrational", "blocked"]
     detail: str
 
 
-@dataclass
+@dataclass(slots=True)
 class _Position:
     valuation: Valuation
     bought: int = 0
@@ -39,38 +41,39 @@ def audit(network: Network, deals: Sequence[Deal]) -> list[Finding]:
     """What is wrong with the deals; nothing if they are stable. Every agent must be hosted."""
     if network.asked:
         raise ValueError(f"the audit needs the preferences of {', '.join(sorted(network.asked))}")
-    if findings := list(_outside_the_network(network, deals)):
+    spare = _spare_trades(network, deals)
+    if findings := list(_outside_the_network(network.terms, deals, spare)):
         return findings
     positions = {name: _Position(valuation) for name, valuation in network.valuations.items()}
     for seller, buyer, trades, price in deals:
-        positions[buyer].bought += trades
-        positions[buyer].dearest_purchase = max(positions[buyer].dearest_purchase, price)
-        positions[seller].sold += trades
-        positions[seller].cheapest_sale = min(positions[seller].cheapest_sale, price)
+        buying, selling = positions[buyer], positions[seller]
+        buying.bought += trades
+        buying.dearest_purchase = max(buying.dearest_purchase, price)
+        selling.sold += trades
+        selling.cheapest_sale = min(selling.cheapest_sale, price)
     if findings := list(_beyond_means(positions, network.terms)):
         return findings
-    return [*_regrets(positions), *_blocking_chain(network, positions, deals)]
+    return [*_regrets(positions), *_blocking_chain(network, positions, spare)]
 
 
-def _spare_trades(network: Network, deals: Iterable[Deal]) -> Counter[tuple[str, str]]:
-    spare: Counter[tuple[str, str]] = Counter()
-    for link in network.links:
-        spare[link.seller, link.buyer] += link.trades
-    for deal in deals:
-        spare[deal.seller, deal.buyer] -= deal.trades
+def _spare_trades(network: Network, deals: Iterable[Deal]) -> _Spare:
+    spare: _Spare = {}
+    for seller, buyer, trades in network.links:
+        spare[seller, buyer] = spare.get((seller, buyer), 0) + trades
+    for seller, buyer, trades, _ in deals:
+        spare[seller, buyer] = spare.get((seller, buyer), 0) - trades
     return spare
 
 
-def _outside_the_network(network: Network, deals: Sequence[Deal]) -> Iterator[Finding]:
-    terms = network.terms
+def _outside_the_network(terms: Terms, deals: Sequence[Deal], spare: _Spare) -> Iterator[Finding]:
     for seller, buyer, trades, price in deals:
         if trades <= 0:
             yield Finding("infeasible", f"{seller} sells {buyer} no energy or less")
         if not terms.floor_ticks <= price <= terms.cap_ticks:
             yield Finding("infeasible", f"{seller} sells to {buyer} past the price floor or cap")
-    for (seller, buyer), spare in _spare_trades(network, deals).items():
-        if spare < 0:
-            excess = f"{terms.energy_kwh(-spare):g} kWh"
+    for (seller, buyer), trades in spare.items():
+        if trades < 0:
+            excess = f"{terms.energy_kwh(-trades):g} kWh"
             yield Finding("infeasible", f"{seller} sells {buyer} {excess} more than links carry")
 
 
@@ -88,28 +91,25 @@ def _beyond_means(positions: dict[str, _Position], terms: Terms) -> Iterator[Fin
 def _regrets(positions: dict[str, _Position]) -> Iterator[Finding]:
     """With concave parts, an agent that gains by dropping any set gains by one of these three."""
     for name, position in positions.items():
-        net = position.valuation.net
-        refund = position.dearest_purchase - _worth(position.valuation.bought, position.bought, 0)
-        forgone = position.cheapest_sale + _worth(position.valuation.sold, position.sold, 0)
-        gains = {
-            "a purchase": refund - _worth(net, position.net, inf) - _TOLERANCE_TICKS,
-            "a sale": _worth(net, position.net + 1, -inf) - forgone - _TOLERANCE_TICKS,
-            "a purchase and a sale": refund - forgone - 2 * _TOLERANCE_TICKS,
-        }
-        for dropped, gain in gains.items():
-            if gain > 0:
-                yield Finding("irrational", f"{name} would rather drop {dropped}")
-                break
+        valuation, net = position.valuation, position.net
+        refund = position.dearest_purchase - _worth(valuation.bought, position.bought, 0)
+        forgone = position.cheapest_sale + _worth(valuation.sold, position.sold, 0)
+        if position.bought and refund - _worth(valuation.net, net, inf) > _TOLERANCE_TICKS:
+            yield Finding("irrational", f"{name} would rather drop a purchase")
+        elif position.sold and _worth(valuation.net, net + 1, -inf) - forgone > _TOLERANCE_TICKS:
+            yield Finding("irrational", f"{name} would rather drop a sale")
+        elif refund - forgone > 2 * _TOLERANCE_TICKS:
+            yield Finding("irrational", f"{name} would rather drop a purchase and a sale")
 
 
 def _blocking_chain(
-    network: Network, positions: dict[str, _Position], deals: Sequence[Deal]
+    network: Network, positions: dict[str, _Position], spare: _Spare
 ) -> Iterator[Finding]:
     """Looks for one more trade along a chain or a cycle of links, that all on it would sign.
 
     Under full substitutability, any blocking set holds such a chain.
     """
-    open_links = [pair for pair, spare in _spare_trades(network, deals).items() if spare > 0]
+    open_links = [pair for pair, trades in spare.items() if trades > 0]
     asks, bids, margins = {}, {}, {}
     for name, position in positions.items():
         asks[name], bids[name], margins[name] = _reservation_prices(position, network.terms)

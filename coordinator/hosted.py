@@ -1,6 +1,7 @@
 """Builds each market's network: the hosted supplier, generators and grid, and links to homes."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from itertools import permutations
 
 from coordinator.clearing.network import Link, Network
@@ -17,6 +18,9 @@ from gridpact.market.preferences import (
     RealTimeSupplier,
 )
 from gridpact.units import WH_PER_KWH, kwh
+
+# Twice the largest area.
+_HOMES_REMEMBERED = 20_000
 
 
 def forward_network(
@@ -107,7 +111,15 @@ def _links(
     supplier, connection = settings.supplier.name, trades(settings.market.home_limit_kw)
     for home in homes:
         # An answer must fit its menu, so none can take a home past its connection's limit.
-        held = terms.trades(held_wh.get(home, 0))
-        links.append(Link(supplier, home, max(connection - held, 0)))
-        links.append(Link(home, supplier, max(connection + held, 0)))
+        if held := terms.trades(held_wh.get(home, 0)):
+            links.append(Link(supplier, home, max(connection - held, 0)))
+            links.append(Link(home, supplier, max(connection + held, 0)))
+        else:
+            links += _whole_connection(supplier, home, connection)
     return links
+
+
+@lru_cache(_HOMES_REMEMBERED)
+def _whole_connection(supplier: str, home: str, trades: int) -> tuple[Link, Link]:
+    """Shared by all of a gate's forward markets, of which there may be dozens."""
+    return Link(supplier, home, trades), Link(home, supplier, trades)

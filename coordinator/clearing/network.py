@@ -1,6 +1,6 @@
 """A contract network, and what clearing it gives. Everything is in trades and ticks."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -40,8 +40,8 @@ class Network:
         cls, terms: Terms, hosted: Mapping[str, Preferences], links: Iterable[Link]
     ) -> "Network":
         links = tuple(links)
-        most_bought: Counter[str] = Counter()
-        most_sold: Counter[str] = Counter()
+        most_bought: defaultdict[str, int] = defaultdict(int)
+        most_sold: defaultdict[str, int] = defaultdict(int)
         for seller, buyer, trades in links:
             most_sold[seller] += trades
             most_bought[buyer] += trades
@@ -58,7 +58,7 @@ class Network:
 
     @cached_property
     def asked(self) -> frozenset[str]:
-        on_links = {agent for link in self.links for agent in (link.seller, link.buyer)}
+        on_links = {link.seller for link in self.links} | {link.buyer for link in self.links}
         return frozenset(on_links - self.valuations.keys())
 
 
@@ -85,10 +85,10 @@ class Outcome:
 
 
 def unmet_needs(valuations: Mapping[str, Valuation], deals: Iterable[Deal]) -> dict[str, int]:
-    net: Counter[str] = Counter()
-    for deal in deals:
-        net[deal.buyer] += deal.trades
-        net[deal.seller] -= deal.trades
+    net: defaultdict[str, int] = defaultdict(int)
+    for seller, buyer, trades, _ in deals:
+        net[buyer] += trades
+        net[seller] -= trades
     return {
         name: trades
         for name, valuation in valuations.items()
