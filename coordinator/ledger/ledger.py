@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from itertools import count
+from math import ceil
 from typing import Any
 
 import sqlalchemy as sql
@@ -27,6 +27,7 @@ from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
 
 Row = sql.Row[*tuple[Any, ...]]
+_Query = sql.Select[*tuple[Any, ...]]
 Begin = Callable[[], AbstractContextManager[sql.Connection]]
 
 # For more homes than this, reading the whole market is as quick.
@@ -41,6 +42,30 @@ _SEEN_AGAIN = (
     " THEN excluded.joined_at ELSE homes.joined_at END"
 )
 _TAKE_WRITE_LOCK = about.update().values(format_version=about.c.format_version)
+# Built once: making a statement costs more than running it on a small street.
+_MOMENT = sql.bindparam("moment", type_=sql.BigInteger)
+_SEEN_SINCE = sql.select(homes.c.name).where(homes.c.last_seen >= _MOMENT)
+_LEFT_BY = sql.select(homes.c.name).where(homes.c.left_at <= _MOMENT)
+_MARKETS_SINCE = (
+    markets.select()
+    .where(markets.c.stage == sql.bindparam("stage"), markets.c.start >= _MOMENT)
+    .order_by(markets.c.start)
+)
+_IS_MARKET = sql.and_(
+    *(markets.c[name] == sql.bindparam(name) for name in ("stage", "start", "length_s"))
+)
+_BOUGHT, _SOLD = (
+    sql.select(party, contracts.c.energy_wh).join(markets).where(_IS_MARKET)
+    for party in (contracts.c.buyer, contracts.c.seller)
+)
+_AWARDED = sql.select(awards.c.home).join(markets).where(_IS_MARKET)
+_INSERT_MARKET = markets.insert()
+_LAST_IDS = sql.select(
+    *(
+        sql.select(sql.func.coalesce(sql.func.max(column), 0)).scalar_subquery()
+        for column in (markets.c.id, contracts.c.id, awards.c.sequence)
+    )
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,37 +153,33 @@ class Ledger:
         return {home: sequence or 0 for home, sequence in self.read(query)}
 
     def homes_seen_since(self, moment: float) -> set[str]:
-        rows = self.read(sql.select(homes.c.name).where(homes.c.last_seen >= moment))
-        return {row.name for row in rows}
+        return {name for (name,) in self.read(_SEEN_SINCE, moment=ceil(moment))}
 
     def homes_left_by(self, moment: int) -> set[str]:
-        rows = self.read(sql.select(homes.c.name).where(homes.c.left_at <= moment))
-        return {row.name for row in rows}
+        return {name for (name,) in self.read(_LEFT_BY, moment=moment)}
 
     def records(self, stage: Stage, *, since: float) -> list[MarketRecord]:
         """The markets of intervals that start at or after a moment, oldest first."""
-        query = markets.select().where(markets.c.stage == stage, markets.c.start >= since)
-        return [market_record(row) for row in self.read(query.order_by(markets.c.start))]
+        return list(map(market_record, self.read(_MARKETS_SINCE, stage=stage, moment=ceil(since))))
 
     def contracts(self, market: MarketId) -> list[Contract]:
-        query = contracts.select().join(markets).where(_is_market(market)).order_by(contracts.c.id)
-        return [_contract(row) for row in self.read(query)]
+        query = contracts.select().join(markets).where(_IS_MARKET).order_by(contracts.c.id)
+        return [_contract(row) for row in self.read(query, **_key(market))]
 
     def positions_wh(self, market: MarketId, among: Collection[str] | None = None) -> Counter[str]:
         """Each agent's net purchase in one market. With `among`, others may be left out."""
         net: Counter[str] = Counter()
-        for party, sign in ((contracts.c.buyer, 1), (contracts.c.seller, -1)):
-            query = sql.select(party, contracts.c.energy_wh).join(markets)
-            for name, energy_wh in self.read(query.where(_is_market(market), _among(party, among))):
+        sides = ((_BOUGHT, contracts.c.buyer, 1), (_SOLD, contracts.c.seller, -1))
+        for query, party, sign in sides:
+            for name, energy_wh in self.read(_among(query, party, among), **_key(market)):
                 net[name] = net.get(name, 0) + sign * energy_wh
         return net
 
     def participants(self, market: MarketId, among: Collection[str] | None = None) -> set[str]:
         """With `among`, others may be left out."""
         # As an expression, or a home's whole history would be searched by its own index.
-        wanted = _among(awards.c.home + "", among)
-        query = sql.select(awards.c.home).join(markets).where(_is_market(market), wanted)
-        return {home for (home,) in self.read(query)}
+        query = _among(_AWARDED, awards.c.home + "", among)
+        return {home for (home,) in self.read(query, **_key(market))}
 
     def metered_wh(self, start: float, end: float) -> dict[Interval, dict[str, int]]:
         """Each home's net import as its gateway reported it, in intervals that start in a span."""
@@ -195,9 +216,9 @@ class Ledger:
             for sequence, rows in by_sequence.items()
         ]
 
-    def read(self, query: sql.Executable) -> Sequence[Row]:
+    def read(self, query: sql.Executable, **parameters: object) -> Sequence[Row]:
         with self.engine.connect() as connection:
-            return connection.execute(query).all()
+            return connection.execute(query, parameters).all()
 
     @contextmanager
     def snapshot(self) -> Iterator[sql.Connection]:
@@ -217,38 +238,20 @@ class Ledger:
 
 
 def _insert_market(connection: sql.Connection, closed: ClosedMarket) -> dict[str, Award]:
-    def fresh_ids(column: sql.Column[int]) -> Iterator[int]:
-        return count((connection.scalar(sql.select(sql.func.max(column))) or 0) + 1)
-
-    record, market_id = closed.record, next(fresh_ids(markets.c.id))
-    connection.execute(
-        markets.insert().values(
-            id=market_id,
-            stage=record.market.stage,
-            start=record.market.interval.start,
-            length_s=record.market.interval.length_s,
-            method=record.method,
-            rounds=record.rounds,
-            price_nano_per_wh=record.price_nano_per_wh,
-            shortfall_wh=record.shortfall_wh,
-            surplus_wh=record.surplus_wh,
-            absent_wh=record.absent_wh,
-            grid_import_nano_per_wh=record.grid_import_nano_per_wh,
-            grid_export_nano_per_wh=record.grid_export_nano_per_wh,
-            import_limit_wh=record.import_limit_wh,
-            export_limit_wh=record.export_limit_wh,
-        )
-    )
+    last_market, last_contract, last_award = connection.execute(_LAST_IDS).one()
+    record, market_id = closed.record, last_market + 1
+    figures = {name: value for name, value in vars(record).items() if name != "market"}
+    connection.execute(_INSERT_MARKET, {"id": market_id, **_key(record.market), **figures})
     contract_rows = []
     by_party: defaultdict[str, list[Contract]] = defaultdict(list)
-    for contract_id, deal in zip(fresh_ids(contracts.c.id), closed.deals, strict=False):
+    for contract_id, deal in enumerate(closed.deals, last_contract + 1):
         contract_rows.append((contract_id, market_id, *deal))
         contract = Contract(contract_id, *deal)
         by_party[contract.seller].append(contract)
         by_party[contract.buyer].append(contract)
     by_home = {
         home: Award(sequence, record.market, tuple(by_party[home]), home in closed.rationed)
-        for sequence, home in zip(fresh_ids(awards.c.sequence), closed.homes, strict=False)
+        for sequence, home in enumerate(closed.homes, last_award + 1)
     }
     award_rows = [(a.sequence, market_id, home, a.rationed, False) for home, a in by_home.items()]
     insert_rows(connection, contracts, contract_rows)
@@ -262,16 +265,13 @@ def mark_stale(connection: sql.Connection, intervals: Collection[Interval]) -> N
         connection.execute(_MARK_STALE, [{"begins": each.start} for each in intervals])
 
 
-def _among(name: sql.ColumnElement[str], names: Collection[str] | None) -> sql.ColumnElement[bool]:
-    return sql.true() if names is None or len(names) > _MOST_NAMED else name.in_(names)
+def _among(query: _Query, name: sql.ColumnElement[str], names: Collection[str] | None) -> _Query:
+    return query if names is None or len(names) > _MOST_NAMED else query.where(name.in_(names))
 
 
-def _is_market(market: MarketId) -> sql.ColumnElement[bool]:
-    return sql.and_(
-        markets.c.stage == market.stage,
-        markets.c.start == market.interval.start,
-        markets.c.length_s == market.interval.length_s,
-    )
+def _key(market: MarketId) -> dict[str, object]:
+    interval = market.interval
+    return {"stage": market.stage, "start": interval.start, "length_s": interval.length_s}
 
 
 def market_record(row: Row) -> MarketRecord:
