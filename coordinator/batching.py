@@ -13,10 +13,21 @@ _LARGEST_BATCH = 200
 
 
 class Batcher(Generic[_Item, _Result]):
-    """`work` gives a result for each item. If it fails, every call in its batch does."""
+    """`work` gives a result for each item. If it fails, every call in its batch does.
 
-    def __init__(self, work: Callable[[Sequence[_Item]], Awaitable[Sequence[_Result]]]) -> None:
+    A batch is full once the sizes of its items add up to `largest`.
+    """
+
+    def __init__(
+        self,
+        work: Callable[[Sequence[_Item]], Awaitable[Sequence[_Result]]],
+        *,
+        largest: int = _LARGEST_BATCH,
+        size: Callable[[_Item], int] = lambda _: 1,
+    ) -> None:
         self._work = work
+        self._largest = largest
+        self._size = size
         self._waiting: deque[tuple[_Item, asyncio.Future[_Result]]] = deque()
         self._working: asyncio.Task[None] | None = None
 
@@ -27,12 +38,19 @@ class Batcher(Generic[_Item, _Result]):
             self._working = asyncio.create_task(self._drain())
         return await reply
 
+    async def finish(self) -> None:
+        if self._working:
+            await asyncio.wait([self._working])
+
     async def _drain(self) -> None:
         while self._waiting:
-            taken = (
-                self._waiting.popleft() for _ in range(min(len(self._waiting), _LARGEST_BATCH))
-            )
-            if batch := [(item, reply) for item, reply in taken if not reply.cancelled()]:
+            batch, room = [], self._largest
+            while self._waiting and room > 0:
+                item, reply = self._waiting.popleft()
+                if not reply.cancelled():
+                    batch.append((item, reply))
+                    room -= self._size(item)
+            if batch:
                 await self._serve(*zip(*batch, strict=True))
 
     async def _serve(
