@@ -68,7 +68,9 @@ class Gate:
         if prospects is None:
             return
         await asyncio.to_thread(self._ledger.note_seen, hearing.attending, self._clock.now())
-        await self._hold_forward(prospects, hearing)
+        # Apart from their commit, so that a day's markets have freed their answers by then.
+        if closed := await self._forward_markets(prospects, hearing):
+            await self._commit(closed)
         outlooks = await asyncio.to_thread(self._lookout.outlooks, prospects, hearing)
         for home, outlook in outlooks.items():
             hearing.attending[home].send(outlook)
@@ -78,7 +80,7 @@ class Gate:
                 for connection in hearing.attending.values():
                     await connection.delivered()
 
-    async def _hold_forward(self, prospects: Prospects, hearing: Hearing) -> None:
+    async def _forward_markets(self, prospects: Prospects, hearing: Hearing) -> list[ClosedMarket]:
         coming = prospects.coming
         held = await asyncio.to_thread(self._ledger.records, Stage.FORWARD, since=coming.start)
         due = set(filter(prospects.is_priced, map(coming.shifted, range(self._market.horizon))))
@@ -91,8 +93,7 @@ class Gate:
             market = MarketId(interval, Stage.FORWARD)
             markets.append(await self._open(market, network_for, hearing, expected, expected))
         await self._rounds.negotiate(markets, hearing, coming.start)
-        if markets:
-            await self._commit([self._closed(market, prospects, hearing) for market in markets])
+        return [self._closed(market, prospects, hearing) for market in markets]
 
     async def _hold_real_time(self, prospects: Prospects, hearing: Hearing) -> None:
         ledger, interval, known = self._ledger, prospects.coming, prospects.known_homes

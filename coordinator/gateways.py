@@ -111,9 +111,7 @@ class Gateways:
         self._connections[home] = connection
         self.contacts.arrived(home, version, self._clock.now())
 
-    async def _note_receipt(self, connection: Connection, receipt: FromGateway) -> None:
-        if not isinstance(receipt, Receipt):
-            return
+    async def _note_receipt(self, connection: Connection, receipt: Receipt) -> None:
         if receipt.disputed:
             self.dispute_count += len(receipt.disputed)
             log.error("home disputes awards", home=connection.home, sequences=receipt.disputed)

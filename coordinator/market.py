@@ -14,8 +14,8 @@ from coordinator.clearing.fast_forward import UnfinishedError, adjust_prices
 from coordinator.clearing.ladder import Ladder
 from coordinator.clearing.methods import Method
 from coordinator.clearing.network import Deal, Network, Outcome, unmet_needs
-from gridpact.market.choice import choose
 from gridpact.market.preferences import ForwardProsumer, Preferences, RealTimeProsumer
+from gridpact.market.rungs import choose_each
 from gridpact.market.terms import Terms
 from gridpact.settings.fields import suggestion
 from gridpact.units import nano_per_wh
@@ -143,12 +143,7 @@ def _by_ladder(market: Market) -> Outcome:
     hosted = {name: each for name, each in network.valuations.items() if name not in asked}
     ladder = Ladder(replace(network, valuations=hosted))
     while quoted := ladder.menus().items():
-        ladder.hear(
-            {
-                name: [choose(network.valuations[name], menu) for menu in menus]
-                for name, menus in quoted
-            }
-        )
+        ladder.hear({name: choose_each(network.valuations[name], menus) for name, menus in quoted})
     outcome = ladder.outcome()
     deals = (deal._replace(price=(deal.price + parts // 2) // parts) for deal in outcome.deals)
     return Outcome(tuple(deals), outcome.rounds, buying_prices={})

@@ -1,6 +1,6 @@
 """A live market from its opening to a checked outcome, with the ladder to fall back on."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 
 import structlog
 
@@ -11,8 +11,8 @@ from coordinator.clearing.methods import Method
 from coordinator.clearing.negotiation import Negotiation
 from coordinator.clearing.network import Network, Outcome
 from coordinator.settings import MarketSettings
-from gridpact.market.choice import Choice, Menu, choose
 from gridpact.market.contracts import MarketId
+from gridpact.market.rungs import Choices, Menus, choose_each
 
 log = structlog.get_logger()
 
@@ -40,26 +40,23 @@ class OpenMarket:
         self._guess = guess
         self._start(settings.method)
 
-    def menus(self) -> Mapping[str, tuple[Menu, ...]]:
+    def menus(self) -> Mapping[str, Menus]:
         return self._negotiation.menus()
 
-    def is_consistent(self, home: str, choices: Sequence[Choice]) -> bool:
+    def is_consistent(self, home: str, choices: Choices) -> bool:
         return self._negotiation.is_consistent(home, choices)
 
     def narrow(self, network: Network) -> None:
         self.network = network
         self._negotiation.narrow(network)
 
-    def hear(
-        self, menus: Mapping[str, tuple[Menu, ...]], from_homes: Mapping[str, Sequence[Choice]]
-    ) -> None:
+    def hear(self, menus: Mapping[str, Menus], from_homes: Mapping[str, Choices]) -> None:
         """Ends the round of these menus. It answers for the hosted agents."""
+        self._answers.note(menus, from_homes)
         answers = dict(from_homes)
-        for name, own_menus in menus.items():
-            if name in from_homes:
-                self._answers.note(name, own_menus, from_homes[name])
-            elif valuation := self.network.valuations.get(name):
-                answers[name] = [choose(valuation, menu) for menu in own_menus]
+        for name, valuation in self.network.valuations.items():
+            if name in menus:
+                answers[name] = choose_each(valuation, menus[name])
         self._negotiation.hear(answers)
         self.rounds += 1
 

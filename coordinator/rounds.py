@@ -11,17 +11,18 @@ import structlog
 from coordinator.connection import Connection
 from coordinator.open_market import OpenMarket
 from coordinator.patience import Patience
+from coordinator.poll import Poll
 from gridpact.clock import Clock
-from gridpact.market.choice import Choice, Menu
 from gridpact.market.contracts import Stage
+from gridpact.market.rungs import Choices, Menus, RungChoices, all_fit
 from gridpact.wire.messages import Answers, FlexibleNeed, Quote, Quotes
 
 _LEAST_TIMEOUT_S = 1.0
 
 log = structlog.get_logger()
 
-_Asked = list[tuple[OpenMarket, tuple[Menu, ...]]]
-_Menus = Mapping[OpenMarket, Mapping[str, tuple[Menu, ...]]]
+_Asked = list[tuple[OpenMarket, Menus]]
+_Menus = Mapping[OpenMarket, Mapping[str, Menus]]
 
 
 @dataclass
@@ -76,7 +77,7 @@ class Rounds:
         if survey:
             asked = {home: asked.get(home, []) for home in attending}
         replies = await self._ask(asked, hearing, timeout_s, survey)
-        heard: defaultdict[OpenMarket, dict[str, Sequence[Choice]]] = defaultdict(dict)
+        heard: defaultdict[OpenMarket, dict[str, Choices]] = defaultdict(dict)
         before = len(attending)
         for home, questions in asked.items():
             answers = replies.get(home)
@@ -84,7 +85,7 @@ class Rounds:
                 for (market, _), choices in zip(questions, answers.choices, strict=True):
                     heard[market][home] = choices
                     if market.id.stage is Stage.REAL_TIME:
-                        least = min(sum(choice.bought) - sum(choice.sold) for choice in choices)
+                        least = _least_net_purchase(choices)
                         earlier = hearing.least_trades.get(home, least)
                         hearing.least_trades[home] = min(earlier, least)
                 if survey:
@@ -109,30 +110,36 @@ class Rounds:
         if not asked:
             await asyncio.sleep(0)  # Hosted agents can bargain for long; the streams must live on.
             return {}
-        number = next(self._numbers)
-        pending = {
-            home: hearing.attending[home].ask(Quotes(number, _quotes(questions), survey))
-            for home, questions in asked.items()
-        }
+        poll = Poll(next(self._numbers), asked)
+        for home, quotes in _quotes(poll.round, asked, survey):
+            hearing.attending[home].ask(quotes, poll)
         if len(hearing.attending) > 1:
             hearing.patience = hearing.patience or Patience(self._answer_timeout_s)
-            await hearing.patience.wait(pending, timeout_s)
+            await hearing.patience.wait(poll, timeout_s)
         else:
-            await asyncio.wait(pending.values(), timeout=timeout_s)
-        return {home: reply.result() for home, reply in pending.items() if reply.done()}
+            await poll.wait(timeout_s)
+        return poll.answers
 
 
 def _questions(menus: _Menus) -> dict[str, _Asked]:
     asked: defaultdict[str, _Asked] = defaultdict(list)
     for market, by_agent in menus.items():
+        homes = market.network.asked
         for name, own_menus in by_agent.items():
-            if name in market.network.asked:
+            if name in homes:
                 asked[name].append((market, own_menus))
     return asked
 
 
-def _quotes(questions: _Asked) -> tuple[Quote, ...]:
-    return tuple(Quote(market.id, market.expected_ticks, menus) for market, menus in questions)
+def _quotes(number: int, asked: Mapping[str, _Asked], survey: bool) -> Iterator[tuple[str, Quotes]]:
+    """Homes that share their menus share one message, which is then encoded only once."""
+    made: dict[tuple[tuple[OpenMarket, int], ...], Quotes] = {}
+    for home, questions in asked.items():
+        key = tuple([(market, id(menus)) for market, menus in questions])
+        if key not in made:
+            each = (Quote(market.id, market.expected_ticks, menus) for market, menus in questions)
+            made[key] = Quotes(number, tuple(each), survey)
+        yield home, made[key]
 
 
 def _conclude(markets: Sequence[OpenMarket]) -> bool:
@@ -141,9 +148,15 @@ def _conclude(markets: Sequence[OpenMarket]) -> bool:
 
 
 def _is_sound(home: str, questions: _Asked, answers: Answers) -> bool:
-    return len(answers.choices) == len(questions) and all(
-        len(choices) == len(menus)
-        and all(map(Choice.fits, choices, menus))
-        and market.is_consistent(home, choices)
-        for (market, menus), choices in zip(questions, answers.choices, strict=True)
-    )
+    if len(answers.choices) != len(questions):
+        return False
+    for (market, menus), choices in zip(questions, answers.choices, strict=True):
+        if not (all_fit(choices, menus) and market.is_consistent(home, choices)):
+            return False
+    return True
+
+
+def _least_net_purchase(choices: Choices) -> int:
+    if isinstance(choices, RungChoices):
+        return choices.bought[-1] - choices.sold[-1]  # They are consistent, and prices rise.
+    return min(sum(bought) - sum(sold) for bought, sold in choices)

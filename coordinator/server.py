@@ -1,11 +1,13 @@
 """The gRPC service that gateways connect to."""
 
 import asyncio
+import time
+from collections.abc import Collection
+from math import inf
 from typing import Any
 
 import grpc
 import structlog
-from google.protobuf.message import DecodeError
 
 from coordinator.connection import Connection
 from coordinator.gateways import Gateways
@@ -15,12 +17,12 @@ from coordinator.identity.office import IdentityOffice
 from coordinator.identity.tls import caller, server_credentials
 from coordinator.ledger import Ledger
 from coordinator.monitoring.grpc_health import GrpcHealth
+from coordinator.serialiser import Serialiser
 from coordinator.settings import CoordinatorSettings
 from gridpact.clock import Clock
 from gridpact.errors import InputError, ProtocolError
 from gridpact.settings.fields import split_address
 from gridpact.v1.identity_pb2_grpc import add_IdentityServiceServicer_to_server
-from gridpact.v1.market_pb2_grpc import MarketServiceServicer, add_MarketServiceServicer_to_server
 from gridpact.wire import codec
 from gridpact.wire.channel import COORDINATOR_OPTIONS
 from gridpact.wire.messages import Answers, Awards, Hello, Quotes, Welcome
@@ -30,12 +32,12 @@ _WRITE_TIMEOUT_S = 60
 # Far more than the longest catch-up.
 _MOST_UNSENT = 2000
 
-_Context = grpc.aio.ServicerContext[codec.Request, codec.Response]
+_Context = grpc.aio.ServicerContext[bytes, bytes]
 
 log = structlog.get_logger()
 
 
-class MarketServer(MarketServiceServicer):
+class MarketServer:
     def __init__(
         self, settings: CoordinatorSettings, gateways: Gateways, ledger: Ledger, clock: Clock
     ) -> None:
@@ -46,7 +48,10 @@ class MarketServer(MarketServiceServicer):
         self._gateways = gateways
         self._ledger_id = ledger.id
         self._clock = clock
-        self._codec = codec.Codec(settings.market.terms)
+        terms = settings.market.terms
+        self._codec = codec.Codec(terms)
+        self._serialiser = Serialiser(self._codec)
+        self._older_serialiser = Serialiser(codec.Codec(terms, writes_ladders=False))
         self._guard = Guard(self.office)
         self._server = grpc.aio.server(options=COORDINATOR_OPTIONS)
 
@@ -55,7 +60,10 @@ class MarketServer(MarketServiceServicer):
         listen = self._settings.listen
         enrolment = EnrolmentServer(self.office, self._guard, self._settings.addresses)
         add_IdentityServiceServicer_to_server(enrolment, self._server)
-        add_MarketServiceServicer_to_server(self, self._server)
+        # The generated stub would serialise a message anew for each home that gets it.
+        methods: Any = {"Trade": grpc.stream_stream_rpc_method_handler(self._serve)}
+        service = grpc.method_handlers_generic_handler(codec.SERVICE, methods)
+        self._server.add_generic_rpc_handlers([service])
         await self.health.join(self._server)
         try:
             port = self._server.add_secure_port(listen, server_credentials(self.office.authority))
@@ -73,7 +81,7 @@ class MarketServer(MarketServiceServicer):
             connection.close()
         await self._server.stop(grace=1)
 
-    async def Trade(self, request_iterator: Any, context: _Context) -> None:  # type: ignore[override]  # noqa: N802
+    async def _serve(self, _requests: object, context: _Context) -> None:
         holder = caller(context)
         async with explaining(context, holder.home):
             # Heard first: a gateway that is refused while it writes never learns the cause.
@@ -88,7 +96,9 @@ class MarketServer(MarketServiceServicer):
     async def _hear_hello(self, context: _Context, home: str) -> Hello:
         try:
             async with asyncio.timeout(_GREETING_TIMEOUT_S):
-                hello = codec.decode_hello(await _next_request(context) or codec.Request())
+                data = await context.read()
+            request = codec.parse_request(data if isinstance(data, bytes) else b"")
+            hello = codec.decode_hello(request)
             self.office.check_home(home)
         except TimeoutError:
             raise ProtocolError("no Hello in time") from None
@@ -106,10 +116,10 @@ class MarketServer(MarketServiceServicer):
         log.info("home connected", home=hello.home)
         self.message_count += 2
         reader = asyncio.create_task(self._read(context, connection))
-        writer = asyncio.create_task(self._write(context, connection, latest_sequence))
+        writer = asyncio.create_task(self._write(context, connection, hello, latest_sequence))
         try:
             ways_out = (withdrawn, reader, writer)
-            ended, _ = await asyncio.wait(ways_out, return_when=asyncio.FIRST_COMPLETED)
+            ended = await _first_to_end(ways_out, connection)
             if faults := [fault for way in ways_out if way in ended and (fault := way.exception())]:
                 raise faults[0]
             if connection.replaced:
@@ -123,28 +133,36 @@ class MarketServer(MarketServiceServicer):
 
     async def _read(self, context: _Context, connection: Connection) -> None:
         allowance = self._guard.allowances[connection.home]
-        while (request := await _next_request(context)) is not None:
+        while isinstance(data := await context.read(), bytes):
             self.message_count += 1
-            allowance.spend_on_message(request.ByteSize())
-            match self._codec.decode_request(request):
-                case Answers() as answers:
-                    connection.hear(answers)
-                case None:
-                    pass
-                case message:
-                    await self._gateways.receive(connection, message)
+            allowance.spend_on_message(len(data))
+            message = self._codec.decode_request(codec.parse_request(data))
+            if isinstance(message, Answers):
+                connection.hear(message)
+            elif message:
+                await self._gateways.receive(connection, message)
 
-    async def _write(self, context: _Context, connection: Connection, latest_sequence: int) -> None:
+    async def _write(
+        self, context: _Context, connection: Connection, hello: Hello, latest_sequence: int
+    ) -> None:
         allowance = self._guard.allowances[connection.home]
-        await _send(context, codec.encode_welcome(self._welcome(latest_sequence)))
-        while message := await connection.outbox.get():
-            if connection.outbox.qsize() > _MOST_UNSENT:
+        serialiser = self._serialiser if hello.reads_ladders else self._older_serialiser
+        data = codec.encode_welcome(self._welcome(latest_sequence)).SerializeToString()
+        while True:
+            connection.writing_since = time.monotonic()
+            try:
+                await context.write(data)
+            except grpc.aio.BaseError:
+                raise EndedError(grpc.StatusCode.CANCELLED, "the gateway has gone") from None
+            connection.writing_since = inf
+            if (message := await connection.outbox.get()) is None:
+                return
+            if len(connection.outbox.waiting) > _MOST_UNSENT:
                 raise _not_reading()
             self.message_count += 1
-            response = self._codec.encode_response(message)
-            if isinstance(message, Quotes | Awards):
-                allowance.expect_reply_to(response.ByteSize())
-            await _send(context, response)
+            data = serialiser.serialise(message)
+            if isinstance(message, (Quotes, Awards)):
+                allowance.expect_reply_to(len(data))
 
     def _welcome(self, latest_sequence: int) -> Welcome:
         market, supplier = self._settings.market, self._settings.supplier
@@ -160,22 +178,17 @@ class MarketServer(MarketServiceServicer):
         )
 
 
-async def _next_request(context: _Context) -> codec.Request | None:
-    try:
-        request = await context.read()
-    except DecodeError as error:
-        raise ProtocolError("a message is not valid protobuf") from error
-    return request if isinstance(request, codec.Request) else None
-
-
-async def _send(context: _Context, response: codec.Response) -> None:
-    try:
-        async with asyncio.timeout(_WRITE_TIMEOUT_S):
-            await context.write(response)
-    except TimeoutError:
-        raise _not_reading() from None
-    except grpc.aio.BaseError:
-        raise EndedError(grpc.StatusCode.CANCELLED, "the gateway has gone") from None
+async def _first_to_end(
+    ways_out: Collection[asyncio.Future[None]], connection: Connection
+) -> set[asyncio.Future[None]]:
+    """Looks for a stuck write meanwhile, which costs far less than a timer for each write."""
+    while (left_s := connection.writing_since + _WRITE_TIMEOUT_S - time.monotonic()) > 0:
+        ended, _ = await asyncio.wait(
+            ways_out, timeout=min(left_s, _WRITE_TIMEOUT_S), return_when=asyncio.FIRST_COMPLETED
+        )
+        if ended:
+            return ended
+    raise _not_reading()
 
 
 def _not_reading() -> EndedError:

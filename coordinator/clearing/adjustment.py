@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from coordinator.clearing.network import Deal, Network, Outcome, unmet_needs
-from gridpact.market.choice import Choice, Lot, Menu
+from gridpact.market.choice import Lot, Menu
+from gridpact.market.rungs import Choices
 
 
 @dataclass(eq=False)
@@ -61,9 +62,9 @@ class PriceAdjustment:
     def menus(self) -> Mapping[str, tuple[Menu, ...]]:
         return {name: (self._menu(*lots),) for name, lots in self._quoted.items()}
 
-    def is_consistent(self, agent: str, choices: Sequence[Choice]) -> bool:
+    def is_consistent(self, agent: str, choices: Choices) -> bool:
         """An offer may not be withdrawn."""
-        wanted, _ = self._taken(agent, choices[0])
+        wanted, _ = self._taken(agent, choices)
         return all(taken >= link.offered.get(price, 0) for (link, price, _), taken in wanted)
 
     def narrow(self, network: Network) -> None:
@@ -73,7 +74,7 @@ class PriceAdjustment:
         else:
             self._start(network)
 
-    def hear(self, answers: Mapping[str, Sequence[Choice]]) -> None:
+    def hear(self, answers: Mapping[str, Choices]) -> None:
         self._rounds += 1
         if self._narrowed:
             self._start(self._narrowed)
@@ -81,7 +82,7 @@ class PriceAdjustment:
         offers: _Lots = []
         rejections: _Lots = []
         for name in self._quoted:
-            wanted, held = self._taken(name, answers[name][0])
+            wanted, held = self._taken(name, answers[name])
             for (link, price, _), taken in wanted:
                 if (more := taken - link.offered.get(price, 0)) > 0:
                     offers.append((link, price, more))
@@ -147,8 +148,9 @@ class PriceAdjustment:
         return Menu(*(tuple([Lot(trades, price) for _, price, trades in lots]) for lots in sides))
 
     def _taken(
-        self, name: str, choice: Choice
+        self, name: str, choices: Choices
     ) -> list[Iterator[tuple[tuple[_Trades, int, int], int]]]:
+        (choice,) = choices
         taken = (choice.sold, choice.bought) if self._descending else choice
         return [zip(*side, strict=True) for side in zip(self._quoted[name], taken, strict=True)]
 

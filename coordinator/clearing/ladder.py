@@ -1,11 +1,11 @@
 """The `ladder` method: a few prices at a time, closing in on the one that clears."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from coordinator.clearing.equilibrium import Order, find_equilibrium
 from coordinator.clearing.network import Network, Outcome, unmet_needs
 from coordinator.clearing.order_book import Claims, Household, OrderBook
-from gridpact.market.choice import Choice, Menu
+from gridpact.market.rungs import Choices, Menus
 from gridpact.market.terms import Terms
 
 # The fewest that close one supplier's market in 6 rounds at the default range and tick.
@@ -43,14 +43,13 @@ class Ladder:
         if not self._quoted:
             self._solve()
 
-    def menus(self) -> Mapping[str, tuple[Menu, ...]]:
-        return {
-            name: menus
-            for book, rungs in self._quoted.items()
-            for name, menus in book.menus(rungs).items()
-        }
+    def menus(self) -> Mapping[str, Menus]:
+        menus: dict[str, Menus] = {}
+        for book, rungs in self._quoted.items():
+            menus |= book.menus(rungs)
+        return menus
 
-    def is_consistent(self, agent: str, choices: Sequence[Choice]) -> bool:
+    def is_consistent(self, agent: str, choices: Choices) -> bool:
         book = self._book_of[agent]
         return book.is_consistent(agent, self._quoted[book], choices)
 
@@ -62,7 +61,7 @@ class Ladder:
         if not any(book.households for book in self._quoted):
             self._solve()
 
-    def hear(self, answers: Mapping[str, Sequence[Choice]]) -> None:
+    def hear(self, answers: Mapping[str, Choices]) -> None:
         self._rounds += 1
         if not answers:
             return  # All who were asked have gone, and `narrow` has moved on without them.
@@ -113,7 +112,8 @@ def _open_books(network: Network) -> list[OrderBook]:
     def household(name: str, partner: str) -> Household:
         if partner not in books or suppliers.setdefault(name, partner) != partner:
             raise ValueError(f"{name} is not hosted, so its only partner must be one supplier")
-        return books[partner].households.setdefault(name, Household())
+        households = books[partner].households
+        return households.get(name) or households.setdefault(name, Household())
 
     for seller, buyer, trades in sorted(network.links):
         if buyer in network.asked:

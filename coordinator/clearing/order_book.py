@@ -1,32 +1,43 @@
 """What one supplier has learnt from its households' answers.
 
 A rung is a selling price of the supplier. On the same menu it buys at that price less its fee.
+The rungs of a round rise, and no earlier rung lies among them.
 """
 
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from itertools import compress, pairwise
-from operator import itemgetter, sub
+from operator import sub
 from typing import NamedTuple
 
 from coordinator.clearing.equilibrium import Order
 from coordinator.clearing.network import Deal
 from coordinator.clearing.sharing import share_pro_rata
-from gridpact.market.choice import Choice, Lot, Menu
+from gridpact.market.rungs import Choices, RungChoices, Rungs
 from gridpact.market.terms import Terms
 
 Claims = list[int]
 """Each household's part of an order."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Household:
     buy_trades: int = 0
     sell_trades: int = 0
-    answers: dict[int, tuple[int, ...]] = field(default_factory=dict)
-    """What it would buy and sell at each rung."""
+    bought: Sequence[int] = ()
+    sold: Sequence[int] = ()
+    """What it would buy and sell at each of the book's rungs."""
+
+    def with_answers(self, choices: Choices, place: int) -> tuple[Sequence[int], Sequence[int]]:
+        """Its purchases and sales, with those at some new rungs put in their place."""
+        new = RungChoices.of(choices)
+        if not self.bought:
+            return new.bought, new.sold
+        bought, sold = [*self.bought], [*self.sold]
+        bought[place:place], sold[place:place] = new.bought, new.sold
+        return bought, sold
 
 
 class _Answered(NamedTuple):
@@ -44,33 +55,31 @@ class OrderBook:
         self._terms = terms
         self._rungs: list[int] = []
 
-    def menus(self, rungs: Sequence[int]) -> dict[str, tuple[Menu, ...]]:
+    def menus(self, rungs: Sequence[int]) -> dict[str, Rungs]:
         """Households whose links carry the same share one ladder."""
 
         @cache
-        def ladder(buy_trades: int, sell_trades: int) -> tuple[Menu, ...]:
-            return tuple(
-                Menu((Lot(buy_trades, rung),), (Lot(sell_trades, rung - self._fee),))
-                for rung in rungs
-            )
+        def ladder(buy_trades: int, sell_trades: int) -> Rungs:
+            return Rungs(buy_trades, sell_trades, rungs, self._fee)
 
         homes = self.households.items()
         return {name: ladder(home.buy_trades, home.sell_trades) for name, home in homes}
 
-    def is_consistent(self, name: str, rungs: Sequence[int], choices: Sequence[Choice]) -> bool:
+    def is_consistent(self, name: str, rungs: Sequence[int], choices: Choices) -> bool:
         """A higher price may not make a household buy more or sell less."""
-        answers = self.households[name].answers | _by_rung(rungs, choices)
-        bought, sold = zip(*[answers[rung] for rung in sorted(answers)], strict=True)
+        place = bisect_left(self._rungs, rungs[0])
+        bought, sold = self.households[name].with_answers(choices, place)
         return [*bought] == sorted(bought, reverse=True) and [*sold] == sorted(sold)
 
-    def record(self, rungs: Sequence[int], answers: Mapping[str, Sequence[Choice]]) -> None:
-        self._rungs = sorted([*self._rungs, *rungs])
+    def record(self, rungs: Sequence[int], answers: Mapping[str, Choices]) -> None:
+        place = bisect_left(self._rungs, rungs[0])
+        self._rungs[place:place] = rungs
         for name, home in self.households.items():
-            home.answers |= _by_rung(rungs, answers[name])
+            home.bought, home.sold = home.with_answers(answers[name], place)
 
     def orders(self) -> list[tuple[Order, Claims]]:
         """Energy that drops out between two rungs is valued midway between them, rounded up."""
-        return self._orders_from({rung: rung for rung in self._rungs})
+        return self._orders_from({rung: place for place, rung in enumerate(self._rungs)})
 
     def closing_orders(self, price: int) -> list[tuple[Order, Claims]]:
         """The orders at a price with no unresolved gap, the same whichever rungs led to it."""
@@ -78,18 +87,16 @@ class OrderBook:
             return []
         lowest, highest = self._rungs[0], self._rungs[-1]
         above = bisect_left(self._rungs, price)
-        lower, higher = self._rungs[above - 1 : above + 1]
-        return self._orders_from(
-            {lowest: lowest, price - 1: lower, price: higher, highest: highest}
-        )
+        return self._orders_from({lowest: 0, price - 1: above - 1, price: above, highest: -1})
 
     def unresolved_gap(self, price: int) -> tuple[int, int] | None:
         """The rungs around a price, unless the answers already tell what is wanted at it."""
-        for lower, higher in pairwise(self._rungs):
+        for place, (lower, higher) in enumerate(pairwise(self._rungs)):
             if lower < price <= higher and higher - lower > 1:
-                homes = self.households.values()
-                if any(home.answers[lower] != home.answers[higher] for home in homes):
-                    return lower, higher
+                for home in self.households.values():
+                    bought, sold = home.bought, home.sold
+                    if bought[place] != bought[place + 1] or sold[place] != sold[place + 1]:
+                        return lower, higher
         return None
 
     def allot(
@@ -109,14 +116,12 @@ class OrderBook:
         return deals, {name: trades for name, trades in unmet.items() if trades}
 
     def _orders_from(self, answered_at: Mapping[int, int]) -> list[tuple[Order, Claims]]:
-        """`answered_at` gives, for each of some rising prices, the rung whose answers hold."""
+        """`answered_at` gives, for each of some rising prices, the place of its rung."""
         if not (answered_at and self.households):
             return []
-        answers = [home.answers for home in self.households.values()]
-        answered = {
-            price: _Answered(*zip(*map(itemgetter(rung), answers), strict=True))
-            for price, rung in answered_at.items()
-        }
+        bought = list(zip(*[home.bought for home in self.households.values()], strict=True))
+        sold = list(zip(*[home.sold for home in self.households.values()], strict=True))
+        answered = {price: _Answered(bought[at], sold[at]) for price, at in answered_at.items()}
         return [
             (Order(self.supplier, buys, sum(claims), limit, needed), claims)
             for buys, limit, needed, claims in self._steps(answered)
@@ -130,9 +135,7 @@ class OrderBook:
         yield True, rungs[-1], True, list(answered[rungs[-1]].bought)
         for (lower, below), (higher, above) in pairwise(answered.items()):
             middle = (lower + higher + 1) // 2
-            yield True, middle, False, list(map(sub, below.bought, above.bought))
-            yield False, max(middle, lowest_paid), False, list(map(sub, above.sold, below.sold))
-
-
-def _by_rung(rungs: Sequence[int], choices: Sequence[Choice]) -> dict[int, tuple[int, ...]]:
-    return {rung: bought + sold for rung, (bought, sold) in zip(rungs, choices, strict=True)}
+            if below.bought != above.bought:
+                yield True, middle, False, list(map(sub, below.bought, above.bought))
+            if below.sold != above.sold:
+                yield False, max(middle, lowest_paid), False, list(map(sub, above.sold, below.sold))

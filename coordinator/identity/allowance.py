@@ -24,22 +24,15 @@ class Allowance:
         self._spend(_CALL_UNITS)
 
     def spend_on_message(self, size_bytes: int) -> None:
-        self._spend(_units(size_bytes))
+        self._spend(1 + size_bytes / _BYTES_PER_UNIT)
 
     def expect_reply_to(self, size_bytes: int) -> None:
-        self._add(2 * _units(size_bytes))
+        self._units += 2 * (1 + size_bytes / _BYTES_PER_UNIT)
 
     def _spend(self, units: float) -> None:
         now = self._monotonic()
-        self._add((now - self._counted_at) * _PER_S)
+        self._units = min(self._units + (now - self._counted_at) * _PER_S, _BURST)
         self._counted_at = now
         if units > self._units:
             raise TooFastError
         self._units -= units
-
-    def _add(self, units: float) -> None:
-        self._units = min(self._units + units, _BURST)
-
-
-def _units(size_bytes: int) -> float:
-    return 1 + size_bytes / _BYTES_PER_UNIT

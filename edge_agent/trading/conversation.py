@@ -8,6 +8,7 @@ from edge_agent.store import Store
 from edge_agent.trading.market_clock import MarketClock
 from edge_agent.trading.trader import Trader
 from gridpact.errors import ProtocolError
+from gridpact.market.rungs import Menus, Rungs
 from gridpact.units import DAY_S
 from gridpact.wire.messages import (
     Awards,
@@ -93,9 +94,9 @@ class Conversation:
             raise StoreReplacedError
 
     def _check_quotes(self, quotes: Quotes, welcome: Welcome) -> None:
-        menus = [menu for quote in quotes.quotes for menu in quote.menus]
-        lots = sum(len(menu.buy) + len(menu.sell) for menu in menus)
-        if len(quotes.quotes) > _MOST_MARKETS or len(menus) > _MOST_MENUS or lots > _MOST_LOTS:
+        menus = sum(len(quote.menus) for quote in quotes.quotes)
+        lots = sum(_count_lots(quote.menus) for quote in quotes.quotes)
+        if len(quotes.quotes) > _MOST_MARKETS or menus > _MOST_MENUS or lots > _MOST_LOTS:
             raise ProtocolError("too many markets, menus or lots in one round")
         now, terms = self._clock.now(), welcome.terms
         for quote in quotes.quotes:
@@ -104,3 +105,9 @@ class Conversation:
                 raise ProtocolError(f"{quote.market} is not a market that can be open now")
             if terms.clamped(quote.expected_ticks) != quote.expected_ticks:
                 raise ProtocolError("an expected price lies past the floor or the cap")
+
+
+def _count_lots(menus: Menus) -> int:
+    if isinstance(menus, Rungs):
+        return 2 * len(menus)
+    return sum(len(menu.buy) + len(menu.sell) for menu in menus)

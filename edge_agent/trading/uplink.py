@@ -5,7 +5,6 @@ import random
 import sqlite3
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 
 import grpc
 import structlog
@@ -126,7 +125,7 @@ class Uplink:
                 if isinstance(message, Awards):
                     self._retry_s = _FIRST_RETRY_S
                     # A new certificate needs a new stream, and after a gate that costs no market.
-                    leaving = leaving or (_ends_a_gate(message) and self._should_renew(identity))
+                    leaving = leaving or (self._should_renew(identity) and _ends_a_gate(message))
 
     def _should_renew(self, identity: Identity) -> bool:
         is_due = identity.is_due_for_renewal(time.time())
@@ -157,9 +156,10 @@ def _ends_a_gate(awards: Awards) -> bool:
 
 
 async def _send(stream: _Stream, request: codec.Request) -> None:
-    # The stream has ended, and the next read says why.
-    with suppress(asyncio.InvalidStateError):
+    try:
         await stream.write(request)
+    except asyncio.InvalidStateError:
+        return  # The stream has ended, and the next read says why.
 
 
 async def _receive(stream: _Stream) -> codec.Response | None:

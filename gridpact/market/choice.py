@@ -44,8 +44,10 @@ def choose(valuation: Valuation, menu: Menu) -> Choice:
     only fall along the way, so we search for where they end, at a cost that barely depends on
     the trade size.
     """
-    if len(menu.buy) == len(menu.sell) == 1 and not _might_resell(valuation, menu):
-        return _choose_one_way(valuation, *menu.buy, *menu.sell)
+    if len(menu.buy) == len(menu.sell) == 1:
+        (buy,), (sell,) = menu
+        if not might_resell(valuation, buy.price - sell.price):
+            return _choose_one_way(valuation, buy, sell)
     payments = Curve(sorted((Step(n, -price) for n, price in menu.buy), key=_falling))
     receipts = Curve(sorted((Step(n, price) for n, price in menu.sell), key=_falling))
     most_bought = min(payments.last, valuation.bought.last)
@@ -77,11 +79,12 @@ def choose(valuation: Valuation, menu: Menu) -> Choice:
     return Choice(_take(menu.buy, bought, sign=1), _take(menu.sell, sold, sign=-1))
 
 
-def _might_resell(valuation: Valuation, menu: Menu) -> bool:
+def might_resell(valuation: Valuation, loss: int) -> bool:
+    """Whether it might buy energy only to sell it for `loss` ticks less."""
     buying, selling = valuation.bought.steps, valuation.sold.steps
     if not (buying and selling):
         return False
-    return buying[0].value + selling[0].value + menu.sell[0].price >= menu.buy[0].price
+    return buying[0].value + selling[0].value >= loss
 
 
 def _choose_one_way(valuation: Valuation, buy: Lot, sell: Lot) -> Choice:

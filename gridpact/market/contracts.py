@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 from gridpact.intervals import Interval
 
@@ -12,8 +13,7 @@ class Stage(StrEnum):
     REAL_TIME = "real-time"
 
 
-@dataclass(frozen=True, order=True, slots=True)
-class MarketId:
+class MarketId(NamedTuple):
     interval: Interval
     stage: Stage
 

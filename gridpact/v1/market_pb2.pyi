@@ -126,6 +126,7 @@ class Hello(_message.Message):
     CURSOR_FIELD_NUMBER: _builtins.int
     SETTLED_CURSOR_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
+    READS_LADDERS_FIELD_NUMBER: _builtins.int
     home: _builtins.str
     ledger_id: _builtins.str
     """The ledger that `cursor` counts in. With any other ledger, the cursor counts as 0."""
@@ -135,6 +136,8 @@ class Hello(_message.Message):
     """The sequence of the last settlement that it has stored, in the same ledger."""
     version: _builtins.str
     """The release of gridpact that the gateway runs."""
+    reads_ladders: _builtins.bool
+    """It understands Quote.ladder. Any other gateway gets a ladder spelt out as menus."""
     def __init__(
         self,
         *,
@@ -143,10 +146,11 @@ class Hello(_message.Message):
         cursor: _builtins.int = ...,
         settled_cursor: _builtins.int = ...,
         version: _builtins.str = ...,
+        reads_ladders: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cursor", b"cursor", "home", b"home", "ledger_id", b"ledger_id", "settled_cursor", b"settled_cursor", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cursor", b"cursor", "home", b"home", "ledger_id", b"ledger_id", "reads_ladders", b"reads_ladders", "settled_cursor", b"settled_cursor", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -268,6 +272,7 @@ class Quote(_message.Message):
     MARKET_FIELD_NUMBER: _builtins.int
     EXPECTED_NANO_PER_WH_FIELD_NUMBER: _builtins.int
     MENUS_FIELD_NUMBER: _builtins.int
+    LADDER_FIELD_NUMBER: _builtins.int
     expected_nano_per_wh: _builtins.int
     """The real-time price at which the supplier expects to buy in this interval."""
     @_builtins.property
@@ -276,20 +281,58 @@ class Quote(_message.Message):
     def menus(self) -> _containers.RepeatedCompositeFieldContainer[Global___Menu]:
         """Alternatives: the gateway chooses from each one as if it were the only one."""
 
+    @_builtins.property
+    def ladder(self) -> Global___Ladder:
+        """In place of `menus`."""
+
     def __init__(
         self,
         *,
         market: Global___Market | None = ...,
         expected_nano_per_wh: _builtins.int = ...,
         menus: _abc.Iterable[Global___Menu] | None = ...,
+        ladder: Global___Ladder | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["market", b"market"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["ladder", b"ladder", "market", b"market"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["expected_nano_per_wh", b"expected_nano_per_wh", "market", b"market", "menus", b"menus"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expected_nano_per_wh", b"expected_nano_per_wh", "ladder", b"ladder", "market", b"market", "menus", b"menus"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Quote: _TypeAlias = Quote  # noqa: Y015
+
+@_typing.final
+class Ladder(_message.Message):
+    """A menu for each price, with one lot to buy at that price and one to sell at it less the fee.
+    It counts in the trade size and the tick of Welcome, so neither end has anything to convert.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BUY_TRADES_FIELD_NUMBER: _builtins.int
+    SELL_TRADES_FIELD_NUMBER: _builtins.int
+    PRICE_TICKS_FIELD_NUMBER: _builtins.int
+    FEE_TICKS_FIELD_NUMBER: _builtins.int
+    buy_trades: _builtins.int
+    sell_trades: _builtins.int
+    fee_ticks: _builtins.int
+    @_builtins.property
+    def price_ticks(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        buy_trades: _builtins.int = ...,
+        sell_trades: _builtins.int = ...,
+        price_ticks: _abc.Iterable[_builtins.int] | None = ...,
+        fee_ticks: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buy_trades", b"buy_trades", "fee_ticks", b"fee_ticks", "price_ticks", b"price_ticks", "sell_trades", b"sell_trades"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Ladder: _TypeAlias = Ladder  # noqa: Y015
 
 @_typing.final
 class Menu(_message.Message):
@@ -407,18 +450,28 @@ class Answer(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CHOICES_FIELD_NUMBER: _builtins.int
+    BOUGHT_TRADES_FIELD_NUMBER: _builtins.int
+    SOLD_TRADES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def choices(self) -> _containers.RepeatedCompositeFieldContainer[Global___Choice]:
         """One for each menu, in the same order."""
 
+    @_builtins.property
+    def bought_trades(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """In place of `choices`, and only in reply to a ladder: what is taken at each of its prices."""
+
+    @_builtins.property
+    def sold_trades(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     def __init__(
         self,
         *,
         choices: _abc.Iterable[Global___Choice] | None = ...,
+        bought_trades: _abc.Iterable[_builtins.int] | None = ...,
+        sold_trades: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["choices", b"choices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bought_trades", b"bought_trades", "choices", b"choices", "sold_trades", b"sold_trades"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

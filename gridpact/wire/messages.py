@@ -1,10 +1,13 @@
-"""The messages of protos/gridpact/v1/market.proto as frozen values, in trades and ticks."""
+"""The messages of protos/gridpact/v1/market.proto as values, in trades and ticks.
+
+Nothing changes a message. They are not frozen only because that triples the cost of making one.
+"""
 
 from dataclasses import dataclass
 
 from gridpact.intervals import Interval
-from gridpact.market.choice import Choice, Menu
 from gridpact.market.contracts import Award, MarketId
+from gridpact.market.rungs import Choices, Menus
 from gridpact.market.settlement import Reading, Settlement
 from gridpact.market.terms import Terms
 
@@ -13,16 +16,17 @@ MOST_READINGS = 500
 MOST_OUTLOOK_INTERVALS = 400
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Hello:
     home: str
     ledger_id: str
     cursor: int
     settled_cursor: int = 0
     version: str = ""
+    reads_ladders: bool = True
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Welcome:
     ledger_id: str
     supplier: str
@@ -34,21 +38,21 @@ class Welcome:
     now: float | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Quote:
     market: MarketId
     expected_ticks: int
-    menus: tuple[Menu, ...]
+    menus: Menus
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Quotes:
     round: int
     quotes: tuple[Quote, ...]
     survey: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class FlexibleNeed:
     opens: int
     deadline: int
@@ -56,25 +60,25 @@ class FlexibleNeed:
     power_w: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Answers:
     round: int
-    choices: tuple[tuple[Choice, ...], ...]
+    choices: tuple[Choices, ...]
     needs: tuple[FlexibleNeed, ...] = ()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Awards:
     awards: tuple[Award, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Receipt:
     cursor: int
     disputed: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Outlook:
     now: float
     first: Interval
@@ -83,18 +87,18 @@ class Outlook:
     standing_share_w: int | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Readings:
     batch: int
     readings: tuple[Reading, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ReadingsStored:
     batch: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Settlements:
     settlements: tuple[Settlement, ...]
 

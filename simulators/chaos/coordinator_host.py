@@ -41,7 +41,7 @@ class Outbox:
 
     @property
     def is_empty(self) -> bool:
-        return self._queue.empty() and not self._again
+        return not (self._queue.waiting or self._again)
 
     async def _next(self) -> FromCoordinator | None:
         message, self._again = self._again, None

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from edge_agent.trading.bids import Bid
 from edge_agent.trading.conversation import Conversation
 from gridpact.intervals import Interval
-from gridpact.market.choice import choose
 from gridpact.market.contracts import Award, MarketId, Stage, net_purchase_wh
+from gridpact.market.rungs import choose_each
 from gridpact.market.settlement import Reading
 from gridpact.market.valuation import Valuation
 from gridpact.wire.messages import (
@@ -88,7 +88,8 @@ class LightGateway(Conversation):
         self._unsent = [Readings(1, (Reading(ended, max(net_wh, 0), max(-net_wh, 0)),))]
 
     def reply(self, message: FromCoordinator) -> list[FromGateway]:
-        tally, replies = self._watch.tally, list[FromGateway]()
+        tally = self._watch.tally
+        replies: list[FromGateway] = []
         is_timed = tally.unawarded > 0
         match message:
             case Quotes():
@@ -114,10 +115,7 @@ class LightGateway(Conversation):
         self._bids[market], self._valuations[market] = bid, _valuation(bid)
 
     def _answer(self, quotes: Quotes) -> Answers:
-        choices = []
-        for quote in quotes.quotes:
-            valuation = self._valuations[quote.market]
-            choices.append(tuple([choose(valuation, menu) for menu in quote.menus]))
+        choices = [choose_each(self._valuations[each.market], each.menus) for each in quotes.quotes]
         return Answers(quotes.round, tuple(choices), self._needs if quotes.survey else ())
 
     def _store_awards(self, awards: Iterable[Award], tally: Tally) -> None:

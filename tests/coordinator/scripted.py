@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import grpc
 
-from gridpact.market.choice import choose
 from gridpact.market.contracts import Stage, net_purchase_wh
 from gridpact.market.preferences import ForwardProsumer, RealTimeProsumer
+from gridpact.market.rungs import choose_each
 from gridpact.v1.market_pb2_grpc import MarketServiceStub
 from gridpact.wire import codec
 from gridpact.wire.channel import open_channel
@@ -29,11 +29,12 @@ class ScriptedGateway:
         self._disputes = disputes
         self._awarded = asyncio.Condition()
 
-    async def connect(self, address, credentials, ledger_id="", cursor=0):
+    async def connect(self, address, credentials, ledger_id="", cursor=0, reads_ladders=True):
         self._channel = open_channel(address, credentials)
         self.call = MarketServiceStub(self._channel).Trade()
         with suppress(asyncio.InvalidStateError):  # If it is refused, the read says why.
-            await self.call.write(codec.encode_hello(Hello(self.home, ledger_id, cursor)))
+            hello = Hello(self.home, ledger_id, cursor, reads_ladders=reads_ladders)
+            await self.call.write(codec.encode_hello(hello))
         self.welcome = codec.decode_welcome(await self.call.read())
         self._codec = codec.Codec(self.welcome.terms)
         self.task = asyncio.create_task(self._serve())
@@ -85,4 +86,4 @@ class ScriptedGateway:
             )
         reach = 10**6  # More than any menu offers.
         valuation = preferences.valuation(self.welcome.terms, most_bought=reach, most_sold=reach)
-        return tuple(choose(valuation, menu) for menu in quote.menus)
+        return choose_each(valuation, quote.menus)

@@ -11,9 +11,7 @@ from tests.coordinator.test_ladder import star, wants
 def recorded(market, negotiation):
     record = AnswerRecord()
     while answers := market.answers(negotiation):
-        menus = negotiation.menus()
-        for home in market.network.asked & answers.keys():
-            record.note(home, menus[home], answers[home])
+        record.note(negotiation.menus(), answers)
         negotiation.hear(answers)
     return record, negotiation.outcome().deals
 

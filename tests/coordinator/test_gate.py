@@ -19,6 +19,7 @@ from gridpact.intervals import Interval
 from gridpact.market.choice import Choice
 from gridpact.market.contracts import MarketId, Stage
 from gridpact.market.preferences import Flexible
+from gridpact.market.rungs import RungChoices, Rungs
 from simulators.clock import VirtualClock
 from tests.coordinator.scripted import ScriptedGateway
 
@@ -53,10 +54,12 @@ class Street:
     async def stop(self):
         await self._running.aclose()
 
-    async def join(self, *args, ledger_id="", cursor=0, **script):
+    async def join(self, *args, ledger_id="", cursor=0, reads_ladders=True, **script):
         self.gateways.append(gateway := ScriptedGateway(*args, **script))
         credentials = self.coordinator.server.office.authority.issue(gateway.home)
-        await gateway.connect(self.coordinator.address, credentials, ledger_id, cursor)
+        await gateway.connect(
+            self.coordinator.address, credentials, ledger_id, cursor, reads_ladders
+        )
         return gateway
 
     async def close_gate(self, hour=0):
@@ -94,6 +97,11 @@ def always_answering(choice_for):
     return meddle
 
 
+def at_the_rungs(bought, sold):
+    """Answers in the ladder's own form."""
+    return lambda _, __, answers: replace(answers, choices=(RungChoices(bought, sold),))
+
+
 def in_real_time(meddle):
     def later(gateway, quotes, answers):
         forward = quotes.quotes[0].market.stage is Stage.FORWARD
@@ -119,6 +127,28 @@ async def test_contracts_are_priced_at_marginal_cost_and_reach_their_homes(stree
     assert (record.price_nano_per_wh, record.shortfall_wh, record.absent_wh) == (94_900, 0, 0)
     assert [award.market for award in heating.awards] == [FORWARD, REAL_TIME]
     assert heating.awards == street.ledger.awards_after("heating", 0)
+
+
+async def test_a_gateway_that_knows_no_ladders_gets_menus_and_the_same_contracts(street):
+    forms = set()
+
+    def watching(gateway, quotes, answers):
+        forms.add((gateway.home, type(quotes.quotes[0].menus), type(answers.choices[0])))
+        return answers
+
+    await street.start()
+    await street.join("new", 2.45, meddle=watching)
+    await street.join("old", 2.45, meddle=watching, reads_ladders=False)
+
+    await street.close_gate()
+
+    assert forms == {("new", Rungs, RungChoices), ("old", tuple, tuple)}
+    assert street.deals(REAL_TIME) == {
+        ("g1", "supplier", 1900, 94_900),
+        ("g2", "supplier", 3000, 94_900),
+        ("supplier", "new", 2450, 104_900),
+        ("supplier", "old", 2450, 104_900),
+    }
 
 
 async def test_real_time_trades_only_what_the_forward_market_left(street):
@@ -156,6 +186,11 @@ async def test_each_interval_has_one_forward_market_a_day_ahead(street):
         pytest.param(always_answering(lambda rung: Choice((rung,), (0,))), id="more-when-dearer"),
         pytest.param(always_answering(lambda _: Choice((10**6,), (0,))), id="more-than-offered"),
         pytest.param(always_answering(lambda _: Choice()), id="no-lots"),
+        pytest.param(at_the_rungs(range(8), [0] * 8), id="rungs-more-when-dearer"),
+        pytest.param(at_the_rungs([0] * 8, range(8, 0, -1)), id="rungs-less-when-dearer"),
+        pytest.param(at_the_rungs([10**6] * 8, [0] * 8), id="rungs-buy-more-than-offered"),
+        pytest.param(at_the_rungs([0] * 8, [10**6] * 8), id="rungs-sell-more-than-offered"),
+        pytest.param(at_the_rungs([0] * 7, [0] * 7), id="rungs-too-few"),
         pytest.param(lambda _, __, answers: replace(answers, choices=()), id="no-answers"),
         pytest.param(lambda _, __, answers: replace(answers, round=999), id="another-round"),
     ],

@@ -7,7 +7,14 @@ import pytest
 from coordinator.clearing.adjustment import PriceAdjustment
 from coordinator.clearing.ladder import Ladder
 from gridpact.market.contracts import Stage
-from tests.coordinator.test_gate import FIRST, REAL_TIME, in_real_time, street, vanishing
+from tests.coordinator.test_gate import (
+    FIRST,
+    REAL_TIME,
+    at_the_rungs,
+    in_real_time,
+    street,
+    vanishing,
+)
 
 __all__ = ["street"]
 
@@ -43,6 +50,16 @@ async def test_a_negotiation_starts_again_without_a_home_that_vanishes(street, m
     assert (record.method, record.absent_wh) == (method, 1000)
     positions = street.ledger.positions_wh(REAL_TIME)
     assert positions == {"sound": 4000, "supplier": 1000, "g1": -2000, "g2": -3000}
+
+
+async def test_an_answer_in_the_form_of_a_ladder_does_not_break_another_method(street):
+    await street.start(method="ascending", **COARSE)
+    await street.join("sound", 4.0)
+    await street.join("odd", meddle=at_the_rungs([0], [0]))
+
+    await street.close_gate()
+
+    assert street.ledger.positions_wh(REAL_TIME)["sound"] == 4000
 
 
 async def test_a_negotiation_that_runs_out_of_time_is_finished_by_ladder(street):

@@ -6,14 +6,17 @@ import time
 import pytest
 
 from coordinator.patience import Patience
+from coordinator.poll import Poll
 from tests.coordinator.test_gate import REAL_TIME, Street
 
 
 async def hold_round(patience, **delays_s):
     """Returns the homes that were heard."""
-    replies = {home: asyncio.create_task(asyncio.sleep(s)) for home, s in delays_s.items()}
-    await patience.wait(replies, 60)
-    return {home for home, reply in replies.items() if not reply.cancel()}
+    poll = Poll(1, delays_s)
+    for home, delay_s in delays_s.items():
+        asyncio.get_running_loop().call_later(delay_s, poll.note, home, None)
+    await patience.wait(poll, 60)
+    return set(poll.answers)
 
 
 async def test_being_last_in_many_quick_rounds_costs_nothing():
@@ -28,16 +31,16 @@ async def test_time_in_which_others_are_awaited_too_costs_nothing():
 
 async def test_time_in_which_the_coordinator_is_busy_costs_nothing():
     loop = asyncio.get_running_loop()
-    reply = loop.create_future()
+    poll = Poll(1, ["ann"])
 
     def work():
         time.sleep(0.3)
-        loop.call_later(0.02, reply.set_result, None)
+        loop.call_later(0.02, poll.note, "ann", None)
 
     loop.call_soon(work)
-    await Patience(0.1).wait({"ann": reply}, 60)
+    await Patience(0.1).wait(poll, 60)
 
-    assert reply.done()
+    assert "ann" in poll.answers
 
 
 @pytest.mark.parametrize(("others", "heard"), [(["quick"], {"quick"}), ([], {"slow"})])

@@ -4,6 +4,7 @@ from random import Random
 import pytest
 
 from gridpact.market.choice import Choice, Lot, Menu, choose
+from gridpact.market.rungs import Rungs, choose_each
 from gridpact.market.valuation import MUST, Curve, Step, Valuation
 
 
@@ -48,6 +49,9 @@ def test_choose_equals_brute_force():
         for menu in (Menu(lots(rng), lots(rng)), one_each):
             best = best_by_brute_force(first, net, bought, sold, menu)
             assert choose(valuation, menu) == best, seed
+        rungs = Rungs(rng.randint(0, 6), rng.randint(0, 6), range(-3, 4, 2), rng.randint(-1, 3))
+        best = [best_by_brute_force(first, net, bought, sold, menu) for menu in rungs]
+        assert list(choose_each(valuation, rungs)) == best, seed
 
 
 def test_lots_may_hold_more_trades_than_could_be_counted_out():

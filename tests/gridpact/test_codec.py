@@ -6,6 +6,7 @@ from gridpact.errors import ProtocolError
 from gridpact.intervals import Interval
 from gridpact.market.choice import Choice, Lot, Menu
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
+from gridpact.market.rungs import RungChoices, Rungs
 from gridpact.market.settlement import Rates, Reading, Settlement
 from gridpact.market.terms import Terms
 from gridpact.wire import codec, messages
@@ -26,17 +27,20 @@ ids, counts, prices = st.integers(0, 2**63 - 1), st.integers(0, 10**9), st.integ
 intervals = st.builds(Interval.containing, counts, st.sampled_from([2, 900, 3600]))
 markets = st.builds(MarketId, intervals, st.sampled_from(Stage))
 lots = tuples(st.builds(Lot, counts, prices))
-quotes = st.builds(Quote, markets, prices, tuples(st.builds(Menu, lots, lots)))
+ladders = st.builds(Rungs, counts, counts, st.lists(prices, max_size=3), prices)
+quotes = st.builds(Quote, markets, prices, tuples(st.builds(Menu, lots, lots)) | ladders)
 contracts = st.builds(Contract, ids, st.just("supplier"), st.just("home"), counts, prices)
 awards = st.builds(Award, ids, markets, tuples(contracts), st.booleans())
-choices = st.builds(Choice, tuples(counts), tuples(counts))
+columns = st.lists(counts, min_size=2, max_size=2)
+choices = tuples(st.builds(Choice, tuples(counts), tuples(counts)))
+choices |= st.builds(RungChoices, columns, columns)
 
 
 def sent(message):
     return type(message).FromString(message.SerializeToString())
 
 
-@given(st.builds(Answers, ids, tuples(tuples(choices))) | st.builds(Receipt, ids, tuples(ids)))
+@given(st.builds(Answers, ids, tuples(choices)) | st.builds(Receipt, ids, tuples(ids)))
 def test_requests_arrive_as_they_were_sent(message):
     assert CODEC.decode_request(sent(CODEC.encode_request(message))) == message
 
@@ -62,6 +66,19 @@ def test_the_wire_counts_in_watt_hours_and_billionths():
     assert CODEC.encode_response(message) == Response(quotes={"round": 1, "quotes": [quote]})
 
 
+def test_a_ladder_is_spelt_out_for_a_gateway_whose_hello_does_not_ask_for_one():
+    hello = codec.decode_hello(Request(hello={"home": "home"}))
+    wire = codec.Codec(TERMS, writes_ladders=hello.reads_ladders)
+    market = MarketId(Interval(7200, 3600), Stage.FORWARD)
+
+    response = wire.encode_response(Quotes(1, (Quote(market, 0, Rungs(3, 2, [50], fee=20)),)))
+
+    buy = {"energy_wh": 30, "price_nano_per_wh": 5000}
+    sell = {"energy_wh": 20, "price_nano_per_wh": 3000}
+    quote = {"market": MARKET, "menus": [{"buy": [buy], "sell": [sell]}]}
+    assert response == Response(quotes={"round": 1, "quotes": [quote]})
+
+
 def test_a_message_of_a_later_version_is_ignored():
     empty_field_15 = b"\x7a\x00"
 
@@ -76,6 +93,7 @@ def test_a_message_of_a_later_version_is_ignored():
         (codec.decode_hello, {"hello": {"cursor": 2**63}}, "too large"),
         (CODEC.decode_request, {"hello": {}}, "Hello came twice"),
         (CODEC.decode_request, {"receipt": {"disputed": [2**63]}}, "too large"),
+        (CODEC.decode_request, {"answers": {"answers": [{"sold_trades": [1]}]}}, "at each price"),
         (CODEC.decode_request, {"answers": {"answers": [{"choices": [{"sold_wh": [15]}]}]}}, "15"),
     ],
 )

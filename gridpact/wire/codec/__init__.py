@@ -1,6 +1,6 @@
 """Turns messages into protobuf and back. What breaks the protocol raises ProtocolError."""
 
-from functools import lru_cache
+from google.protobuf.message import DecodeError
 
 from gridpact.errors import ProtocolError
 from gridpact.market.terms import Terms
@@ -25,10 +25,12 @@ from gridpact.wire.codec.rounds import RoundCodec
 from gridpact.wire.messages import (
     MOST_OUTLOOK_INTERVALS,
     MOST_READINGS,
+    Answers,
     Awards,
     FromCoordinator,
     FromGateway,
     Outlook,
+    Quotes,
     Readings,
     ReadingsStored,
     Receipt,
@@ -36,6 +38,7 @@ from gridpact.wire.messages import (
 )
 
 __all__ = [
+    "SERVICE",
     "Codec",
     "Request",
     "Response",
@@ -43,31 +46,41 @@ __all__ = [
     "decode_welcome",
     "encode_hello",
     "encode_welcome",
+    "parse_request",
 ]
 
+SERVICE = pb.DESCRIPTOR.services_by_name["MarketService"].full_name
 Request = pb.TradeRequest
 Response = pb.TradeResponse
 
-# Homes that hold the same forward position get the same quotes.
-_QUOTES_REMEMBERED = 1024
+
+def parse_request(data: bytes) -> Request:
+    try:
+        return Request.FromString(data)
+    except DecodeError as error:
+        raise ProtocolError("a message is not valid protobuf") from error
 
 
 class Codec:
     """The messages after the greeting, which count in the terms that it announced."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: Terms, *, writes_ladders: bool = True) -> None:
         self._tick = terms.tick_nano_per_wh
-        self._rounds = RoundCodec(terms)
-        self._encode_quotes = lru_cache(_QUOTES_REMEMBERED)(self._rounds.encode_quotes)
+        self._rounds = RoundCodec(terms, writes_ladders=writes_ladders)
 
     def encode_request(self, message: FromGateway) -> Request:
+        if isinstance(message, Answers):
+            return self._rounds.encode_answers(message)
+        request = Request()
         match message:
-            case Receipt(cursor, disputed):
-                return Request(receipt=pb.Receipt(cursor=cursor, disputed=disputed))
-            case Readings(batch, readings):
-                body = pb.Readings(batch=batch, readings=map(encode_reading, readings))
-                return Request(readings=body)
-        return self._rounds.encode_answers(message)
+            case Receipt():
+                request.receipt.cursor = message.cursor
+                request.receipt.disputed.extend(message.disputed)
+            case Readings():
+                request.readings.batch = message.batch
+                for reading in message.readings:
+                    encode_reading(reading, request.readings.readings.add())
+        return request
 
     def decode_request(self, request: Request) -> FromGateway | None:
         """None stands for a message of a later version."""
@@ -75,28 +88,33 @@ class Codec:
             case "answers":
                 return self._rounds.decode_answers(request.answers)
             case "receipt":
-                disputed = tuple(map(storable, request.receipt.disputed))
+                disputed = tuple(map(storable, request.receipt.disputed[:]))
                 return Receipt(request.receipt.cursor, disputed)
             case "readings":
-                readings = at_most(MOST_READINGS, request.readings.readings, "readings")
+                readings = at_most(MOST_READINGS, request.readings.readings, "readings")[:]
                 return Readings(request.readings.batch, tuple(map(decode_reading, readings)))
             case "hello":
                 raise ProtocolError("Hello came twice")
         return None
 
     def encode_response(self, message: FromCoordinator) -> Response:
-        """Equal quotes share one response, so it must not be changed."""
+        if isinstance(message, Quotes):
+            return self._rounds.encode_quotes(message)
+        response = Response()
         match message:
-            case Awards(awards):
-                return Response(awards=pb.Awards(awards=map(encode_award, awards)))
+            case Awards():
+                response.awards.SetInParent()
+                for award in message.awards:
+                    encode_award(award, response.awards.awards.add())
             case Outlook():
-                return Response(outlook=self._encode_outlook(message))
-            case ReadingsStored(batch):
-                return Response(readings_stored=pb.ReadingsStored(batch=batch))
-            case Settlements(settlements):
-                body = pb.Settlements(settlements=map(encode_settlement, settlements))
-                return Response(settlements=body)
-        return self._encode_quotes(message)
+                self._encode_outlook(message, response.outlook)
+            case ReadingsStored():
+                response.readings_stored.batch = message.batch
+            case Settlements():
+                response.settlements.SetInParent()
+                for settlement in message.settlements:
+                    encode_settlement(settlement, response.settlements.settlements.add())
+        return response
 
     def decode_response(self, response: Response) -> FromCoordinator | None:
         """None stands for a message of a later version."""
@@ -104,7 +122,7 @@ class Codec:
             case "quotes":
                 return self._rounds.decode_quotes(response.quotes)
             case "awards":
-                return Awards(tuple(map(decode_award, response.awards.awards)))
+                return Awards(tuple(map(decode_award, response.awards.awards[:])))
             case "outlook":
                 return self._decode_outlook(response.outlook)
             case "readings_stored":
@@ -115,15 +133,13 @@ class Codec:
                 raise ProtocolError("Welcome came twice")
         return None
 
-    def _encode_outlook(self, outlook: Outlook) -> pb.Outlook:
-        return pb.Outlook(
-            now_unix_ms=round(outlook.now * 1000),
-            start_unix_s=outlook.first.start,
-            length_s=outlook.first.length_s,
-            expected_nano_per_wh=[ticks * self._tick for ticks in outlook.expected_ticks],
-            share_wh=outlook.share_wh,
-            standing_share_w=outlook.standing_share_w,
-        )
+    def _encode_outlook(self, outlook: Outlook, encoded: pb.Outlook) -> None:
+        encoded.now_unix_ms, tick = round(outlook.now * 1000), self._tick
+        encoded.start_unix_s, encoded.length_s = outlook.first.start, outlook.first.length_s
+        encoded.expected_nano_per_wh.extend([ticks * tick for ticks in outlook.expected_ticks])
+        encoded.share_wh.extend(outlook.share_wh)
+        if outlook.standing_share_w is not None:
+            encoded.standing_share_w = outlook.standing_share_w
 
     def _decode_outlook(self, outlook: pb.Outlook) -> Outlook:
         prices = at_most(MOST_OUTLOOK_INTERVALS, outlook.expected_nano_per_wh, "intervals")

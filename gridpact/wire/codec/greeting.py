@@ -24,7 +24,8 @@ def decode_hello(request: pb.TradeRequest) -> Hello:
         raise ProtocolError("the first message must be Hello")
     body = request.hello
     cursors = storable(body.cursor), storable(body.settled_cursor)
-    return Hello(body.home, body.ledger_id, *cursors, body.version[:_LONGEST_VERSION])
+    version = body.version[:_LONGEST_VERSION]
+    return Hello(body.home, body.ledger_id, *cursors, version, body.reads_ladders)
 
 
 def encode_welcome(welcome: Welcome) -> pb.TradeResponse:

@@ -1,4 +1,7 @@
-"""What both ends store: markets, awards, readings and settlements, in Wh and nano."""
+"""What both ends store: markets, awards, readings and settlements, in Wh and nano.
+
+Each is encoded in place, since protobuf copies a message that is put into another.
+"""
 
 from gridpact.errors import ProtocolError
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
@@ -10,52 +13,39 @@ _STAGE_CODES = {Stage.FORWARD: pb.STAGE_FORWARD, Stage.REAL_TIME: pb.STAGE_REAL_
 _STAGES = {code: stage for stage, code in _STAGE_CODES.items()}
 
 
-def encode_market(market: MarketId) -> pb.Market:
-    start, length_s = market.interval.start, market.interval.length_s
-    return pb.Market(stage=_STAGE_CODES[market.stage], start_unix_s=start, length_s=length_s)
+def encode_market(market: MarketId, encoded: pb.Market) -> None:
+    encoded.stage = _STAGE_CODES[market.stage]
+    encoded.start_unix_s, encoded.length_s = market.interval.start, market.interval.length_s
 
 
 def decode_market(market: pb.Market) -> MarketId:
-    if market.stage not in _STAGES:
+    if not (stage := _STAGES.get(market.stage)):
         raise ProtocolError(f"unknown market stage {market.stage}")
-    return MarketId(checked_interval(market.start_unix_s, market.length_s), _STAGES[market.stage])
+    return MarketId(checked_interval(market.start_unix_s, market.length_s), stage)
 
 
-def encode_award(award: Award) -> pb.Award:
-    return pb.Award(
-        sequence=award.sequence,
-        market=encode_market(award.market),
-        rationed=award.rationed,
-        contracts=(
-            pb.Contract(
-                id=contract.id,
-                seller=contract.seller,
-                buyer=contract.buyer,
-                energy_wh=contract.energy_wh,
-                price_nano_per_wh=contract.price_nano_per_wh,
-            )
-            for contract in award.contracts
-        ),
-    )
+def encode_award(award: Award, encoded: pb.Award) -> None:
+    encoded.sequence, encoded.rationed = award.sequence, award.rationed
+    encode_market(award.market, encoded.market)
+    for contract in award.contracts:
+        row = encoded.contracts.add()
+        row.id, row.seller, row.buyer = contract.id, contract.seller, contract.buyer
+        row.energy_wh, row.price_nano_per_wh = contract.energy_wh, contract.price_nano_per_wh
 
 
 def decode_award(award: pb.Award) -> Award:
-    contracts = tuple(
+    contracts = [
         Contract(storable(c.id), c.seller, c.buyer, storable(c.energy_wh), c.price_nano_per_wh)
-        for c in award.contracts
-    )
+        for c in award.contracts[:]
+    ]
     market = decode_market(award.market)
-    return Award(storable(award.sequence), market, contracts, award.rationed)
+    return Award(storable(award.sequence), market, tuple(contracts), award.rationed)
 
 
-def encode_reading(reading: Reading) -> pb.Reading:
-    return pb.Reading(
-        start_unix_s=reading.interval.start,
-        length_s=reading.interval.length_s,
-        import_wh=reading.import_wh,
-        export_wh=reading.export_wh,
-        estimated=reading.estimated,
-    )
+def encode_reading(reading: Reading, encoded: pb.Reading) -> None:
+    encoded.start_unix_s, encoded.length_s = reading.interval.start, reading.interval.length_s
+    encoded.import_wh, encoded.export_wh = reading.import_wh, reading.export_wh
+    encoded.estimated = reading.estimated
 
 
 def decode_reading(reading: pb.Reading) -> Reading:
@@ -63,14 +53,11 @@ def decode_reading(reading: pb.Reading) -> Reading:
     return Reading(interval, reading.import_wh, reading.export_wh, reading.estimated)
 
 
-def encode_settlement(settlement: Settlement) -> pb.Settlement:
-    return pb.Settlement(
-        sequence=settlement.sequence,
-        reading=encode_reading(settlement.reading),
-        over_nano_per_wh=settlement.rates.over_nano_per_wh,
-        under_nano_per_wh=settlement.rates.under_nano_per_wh,
-        rebate_nano=settlement.rebate_nano,
-    )
+def encode_settlement(settlement: Settlement, encoded: pb.Settlement) -> None:
+    encoded.sequence, encoded.rebate_nano = settlement.sequence, settlement.rebate_nano
+    encode_reading(settlement.reading, encoded.reading)
+    encoded.over_nano_per_wh = settlement.rates.over_nano_per_wh
+    encoded.under_nano_per_wh = settlement.rates.under_nano_per_wh
 
 
 def decode_settlement(settlement: pb.Settlement) -> Settlement:
