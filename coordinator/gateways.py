@@ -14,10 +14,15 @@ from coordinator.ledger import ClosedMarket, Ledger, schema
 from coordinator.settlement.desk import SettlementDesk
 from gridpact.clock import Clock
 from gridpact.market.contracts import Award
-from gridpact.wire.messages import Answers, Awards, FromGateway, Hello, Readings, Receipt
-
-# Keeps a long catch-up well under gRPC's limit on the size of a message.
-_AWARDS_PER_MESSAGE = 500
+from gridpact.wire.messages import (
+    MOST_AWARDS,
+    Answers,
+    Awards,
+    FromGateway,
+    Hello,
+    Readings,
+    Receipt,
+)
 
 log = structlog.get_logger()
 
@@ -120,5 +125,5 @@ class Gateways:
 
 
 def _send(connection: Connection, awards: Sequence[Award]) -> None:
-    for first in range(0, len(awards), _AWARDS_PER_MESSAGE):
-        connection.deliver(Awards(tuple(awards[first : first + _AWARDS_PER_MESSAGE])))
+    for first in range(0, len(awards), MOST_AWARDS):
+        connection.deliver(Awards(tuple(awards[first : first + MOST_AWARDS])))

@@ -131,10 +131,10 @@ class Ledger:
 
     def note_disputes(self, home: str, sequences: Collection[int]) -> None:
         """A home can dispute only its own awards."""
-        own = (awards.c.home == home) & (awards.c.sequence == sql.bindparam("number"))
-        if rows := [{"number": sequence} for sequence in sequences]:
+        own = (awards.c.home == home) & awards.c.sequence.in_(sequences)
+        if sequences:
             with self.writing() as connection:
-                connection.execute(awards.update().where(own).values(disputed=True), rows)
+                connection.execute(awards.update().where(own).values(disputed=True))
 
     def disputes(self) -> list[tuple[str, MarketId]]:
         """Each home and market whose award was disputed, oldest first."""

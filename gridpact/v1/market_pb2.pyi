@@ -505,7 +505,7 @@ Global___Choice: _TypeAlias = Choice  # noqa: Y015
 
 @_typing.final
 class Awards(_message.Message):
-    """Sent only once the ledger holds them, in order of sequence. They may be sent again."""
+    """Sent only once the ledger holds them, in order of sequence and 500 at most. They may be sent again."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -600,7 +600,7 @@ class Receipt(_message.Message):
     cursor: _builtins.int
     @_builtins.property
     def disputed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """The sequences of awards that the gateway did not agree to and will not act on."""
+        """The sequences of awards that the gateway did not agree to and will not act on. At most 500."""
 
     def __init__(
         self,

@@ -11,6 +11,8 @@ from gridpact.market.rungs import Choices, Menus
 from gridpact.market.settlement import Reading, Settlement
 from gridpact.market.terms import Terms
 
+# Keeps a long catch-up well under gRPC's limit on the size of a message.
+MOST_AWARDS = 500
 MOST_NEEDS = 64
 MOST_READINGS = 500
 MOST_OUTLOOK_INTERVALS = 400

@@ -93,6 +93,7 @@ def test_a_message_of_a_later_version_is_ignored():
         (codec.decode_hello, {"hello": {"cursor": 2**63}}, "too large"),
         (CODEC.decode_request, {"hello": {}}, "Hello came twice"),
         (CODEC.decode_request, {"receipt": {"disputed": [2**63]}}, "too large"),
+        (CODEC.decode_request, {"receipt": {"disputed": range(501)}}, "500 disputes, not 501"),
         (CODEC.decode_request, {"answers": {"answers": [{"sold_trades": [1]}]}}, "at each price"),
         (CODEC.decode_request, {"answers": {"answers": [{"choices": [{"sold_wh": [15]}]}]}}, "15"),
     ],

@@ -23,6 +23,7 @@ from gridpact.wire.codec.records import (
 )
 from gridpact.wire.codec.rounds import RoundCodec
 from gridpact.wire.messages import (
+    MOST_AWARDS,
     MOST_OUTLOOK_INTERVALS,
     MOST_READINGS,
     Answers,
@@ -88,8 +89,8 @@ class Codec:
             case "answers":
                 return self._rounds.decode_answers(request.answers)
             case "receipt":
-                disputed = tuple(map(storable, request.receipt.disputed[:]))
-                return Receipt(request.receipt.cursor, disputed)
+                disputed = at_most(MOST_AWARDS, request.receipt.disputed, "disputes")[:]
+                return Receipt(request.receipt.cursor, tuple(map(storable, disputed)))
             case "readings":
                 readings = at_most(MOST_READINGS, request.readings.readings, "readings")[:]
                 return Readings(request.readings.batch, tuple(map(decode_reading, readings)))
