@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 
 from gridpact.units import HOUR_S
 
@@ -11,9 +12,9 @@ class Interval:
     start: int
     length_s: int
 
-    @classmethod
-    def containing(cls, moment: float, length_s: int) -> "Interval":
-        return cls(int(moment // length_s) * length_s, length_s)
+    @staticmethod
+    def containing(moment: float, length_s: int) -> "Interval":
+        return _interval(int(moment // length_s) * length_s, length_s)
 
     @property
     def end(self) -> int:
@@ -28,10 +29,14 @@ class Interval:
         return self.length_s / HOUR_S
 
     def shifted(self, count: int) -> "Interval":
-        return Interval(self.start + count * self.length_s, self.length_s)
+        return _interval(self.start + count * self.length_s, self.length_s)
 
     def __str__(self) -> str:
         return datetime.fromtimestamp(self.start, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+# The same few are asked for in every cycle, and finding one is cheaper than making it.
+_interval = lru_cache(maxsize=512, typed=True)(Interval)
 
 
 def is_interval_length(length_s: int) -> bool:

@@ -1,7 +1,6 @@
 """Prepares the record of what the home used, which is what it is billed by."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from edge_agent.metering.usage import Checkpoint, Metering, Sample, Usage
 from edge_agent.trading.market_clock import MarketClock
@@ -35,8 +34,7 @@ class Recorder:
         samples, self._undated = [*self._undated, sample], []
         before = len(self.unsaved)
         for each in samples:
-            dated = replace(each, now=each.monotonic + offset_s)
-            self.unsaved += self._metering.record(dated, interval_s)
+            self.unsaved += self._metering.record(each.dated(each.monotonic + offset_s), interval_s)
         if len(self.unsaved) > before:
             self.cut()
 

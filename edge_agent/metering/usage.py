@@ -1,13 +1,13 @@
 """Books what the home used to the intervals in which it used it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from edge_agent.metering.counters import EnergyCounter
 from gridpact.intervals import Interval
-from gridpact.units import energy_wh
+from gridpact.units import HOUR_S
 
 # A three-phase connection of 125 A carries less.
 _MOST_CONNECTION_W = 100_000
@@ -18,7 +18,7 @@ AMOUNTS = ("import_wh", "export_wh", "pv_wh", "flexible_wh", "covered_s")
 """The fields of a usage that add up over its parts."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Usage:
     interval: Interval
     import_wh: float = 0
@@ -53,7 +53,7 @@ class Checkpoint(NamedTuple):
     export_wh: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(slots=True)
 class Sample:
     """One cycle's readings. A load's power is taken to have held since the cycle before."""
 
@@ -63,6 +63,15 @@ class Sample:
     inverters_wh: Sequence[float | None] = ()
     curtailed: bool = False
     loads_w: Mapping[str, float | None] = field(default_factory=dict)
+
+    def dated(self, now: float) -> "Sample":
+        return Sample(
+            now, self.monotonic, self.meter_wh, self.inverters_wh, self.curtailed, self.loads_w
+        )
+
+
+_Parts = list[tuple[Usage, float]]
+"""The intervals that a span of time touches, and its seconds in each."""
 
 
 class Metering:
@@ -74,20 +83,28 @@ class Metering:
     ) -> None:
         """`earlier` is the latest usage stored before this start. With a `checkpoint`, what the
         meter has counted since then is booked too."""
-        self.checkpoint = checkpoint
+        self._first_checkpoint = checkpoint
         self._earlier = earlier
         self._import, self._export = (EnergyCounter(_MOST_CONNECTION_W) for _ in range(2))
         self._inverters = [EnergyCounter(_MOST_PV_PER_PEAK * peak_w) for peak_w in peaks_w]
         self._inverter_was_read = [False] * len(peaks_w)
-        self._open: dict[Interval, Usage] = {}
+        self._open: dict[tuple[int, int], Usage] = {}
+        """By start and length."""
         self._sampled_at: float | None = None
         self._metered_at: float | None = None
         self._booked_wh = (0.0, 0.0)
         self._booked_resets = 0
+        self._booked_counters: tuple[float, float, float] | None = None
+
+    @property
+    def checkpoint(self) -> Checkpoint | None:
+        booked = self._booked_counters
+        return Checkpoint(*booked) if booked else self._first_checkpoint
 
     def running(self, interval: Interval) -> Usage:
         """With what the meter counted in it before a restart."""
-        usage, earlier = self._open.get(interval) or Usage(interval), self._earlier
+        usage = self._open.get((interval.start, interval.length_s)) or Usage(interval)
+        earlier = self._earlier
         if earlier is None or earlier.interval != interval:
             return usage
         sums = {name: getattr(usage, name) + getattr(earlier, name) for name in AMOUNTS}
@@ -96,78 +113,91 @@ class Metering:
     def record(self, sample: Sample, interval_s: int) -> list[Usage]:
         """Returns the intervals that are over. After a gap, more can follow for the same ones."""
         span_s = 0 if self._sampled_at is None else sample.monotonic - self._sampled_at
-        all_were_read = all(self._inverter_was_read)
-        pv_wh = self._pv_since_last_wh(sample)
-        for usage, seconds in self._spread(sample.now, span_s, interval_s):
-            usage.watched_s += seconds
-            usage.curtailed |= sample.curtailed
-            usage.pv_wh += pv_wh * seconds / span_s
-            usage.pv_unread |= not (all_were_read and all(self._inverter_was_read))
-            for name, power_w in sample.loads_w.items():
-                usage.by_load_wh[name] += energy_wh(power_w or 0, seconds)
-                usage.flexible_wh += energy_wh(power_w or 0, seconds)
-        metered = self._book_meter(sample, interval_s)
+        parts = self._spread(sample.now, span_s, interval_s)
+        self._book_loads(sample, parts)
+        if self._inverters:
+            self._book_pv(sample, parts, span_s)
+        metered = self._book_meter(sample, parts, interval_s)
         self._sampled_at = sample.monotonic
-        running = Interval.containing(sample.now, interval_s)
-        over = [self._open.pop(interval) for interval in sorted(self._open) if interval != running]
+        running = (sample.now // interval_s * interval_s, interval_s)
+        if len(self._open) == 1 and running in self._open:
+            return []
+        over = [self._open.pop(key) for key in sorted(self._open) if key != running]
         for usage in over:
             usage.estimated |= not metered
         return over
 
     def close(self) -> list[Usage]:
         """What there is of the running interval."""
-        return [self._open.pop(interval) for interval in list(self._open)]
+        return [self._open.pop(key) for key in list(self._open)]
 
-    def _book_meter(self, sample: Sample, interval_s: int) -> bool:
+    def _book_loads(self, sample: Sample, parts: _Parts) -> None:
+        for usage, seconds in parts:
+            usage.watched_s += seconds
+            usage.curtailed |= sample.curtailed
+            for name, power_w in sample.loads_w.items():
+                used_wh = power_w * seconds / HOUR_S if power_w else 0
+                usage.by_load_wh[name] += used_wh
+                usage.flexible_wh += used_wh
+
+    def _book_meter(self, sample: Sample, parts: _Parts, interval_s: int) -> bool:
+        """`parts` span the time since the last sample, which the meter may have missed."""
         if sample.meter_wh is None:
             return False
-        counters = (self._import, self._export)
-        if self._metered_at is None and self.checkpoint:
-            self._metered_at = sample.monotonic - max(sample.now - self.checkpoint.at, 1)
-            for counter, wh in zip(counters, self.checkpoint[1:], strict=True):
-                counter.update(wh, self._metered_at)
-        pairs = zip(counters, sample.meter_wh, strict=True)
+        imported, exported, at = self._import, self._export, sample.monotonic
+        if self._metered_at is None and (checkpoint := self._first_checkpoint):
+            self._metered_at = at - max(sample.now - checkpoint.at, 1)
+            imported.update(checkpoint.import_wh, self._metered_at)
+            exported.update(checkpoint.export_wh, self._metered_at)
+        import_wh, export_wh = sample.meter_wh
         # Zeros can last for long, and the return from them would look like energy. A new meter
         # soon counts something.
-        may_be_new = any(sample.meter_wh)
-        if False in [
-            each.update(wh, sample.monotonic, may_be_new=may_be_new) for each, wh in pairs
-        ]:
+        may_be_new = import_wh != 0 or export_wh != 0
+        is_believed = imported.update(import_wh, at, may_be_new=may_be_new)
+        is_believed &= exported.update(export_wh, at, may_be_new=may_be_new)
+        if not is_believed:
             return False
-        resets = self._import.resets + self._export.resets
+        resets = imported.resets + exported.resets
         if self._metered_at is not None:
-            span_s = sample.monotonic - self._metered_at
-            parts = list(self._spread(sample.now, span_s, interval_s))
-            # A gap inside one interval loses nothing. Across two, the split is a guess.
-            guessed = self._metered_at != self._sampled_at and len(parts) > 1
-            for usage, seconds in parts:
-                usage.import_wh += (self._import.total_wh - self._booked_wh[0]) * seconds / span_s
-                usage.export_wh += (self._export.total_wh - self._booked_wh[1]) * seconds / span_s
-                usage.covered_s += seconds
-                usage.estimated |= guessed or resets != self._booked_resets
+            span_s, guessed = at - self._metered_at, False
+            if self._metered_at != self._sampled_at:
+                parts = self._spread(sample.now, span_s, interval_s)
+                # A gap inside one interval loses nothing. Across two, the split is a guess.
+                guessed = len(parts) > 1
             if not parts:
                 return True
-        self._metered_at, self._booked_resets = sample.monotonic, resets
-        self._booked_wh = (self._import.total_wh, self._export.total_wh)
-        self.checkpoint = Checkpoint(sample.now, *(each.baseline_wh or 0 for each in counters))
+            for usage, seconds in parts:
+                usage.import_wh += (imported.total_wh - self._booked_wh[0]) * seconds / span_s
+                usage.export_wh += (exported.total_wh - self._booked_wh[1]) * seconds / span_s
+                usage.covered_s += seconds
+                usage.estimated |= guessed or resets != self._booked_resets
+        self._metered_at, self._booked_resets = at, resets
+        self._booked_wh = (imported.total_wh, exported.total_wh)
+        self._booked_counters = (sample.now, imported.baseline_wh or 0, exported.baseline_wh or 0)
         return True
 
-    def _pv_since_last_wh(self, sample: Sample) -> float:
+    def _book_pv(self, sample: Sample, parts: _Parts, span_s: float) -> None:
         """What an inverter made while it was silent is left out: we cannot tell when it was."""
-        made_wh = 0.0
+        was_read, made_wh = self._inverter_was_read, 0.0
+        was_silent = False in was_read
         for index, wh in enumerate(sample.inverters_wh):
             counter = self._inverters[index]
             before_wh = counter.total_wh
             is_read = wh is not None and counter.update(wh, sample.monotonic)
-            if self._inverter_was_read[index]:
+            if was_read[index]:
                 made_wh += counter.total_wh - before_wh
-            self._inverter_was_read[index] = is_read
-        return made_wh
+            was_read[index] = is_read
+        for usage, seconds in parts:
+            usage.pv_wh += made_wh * seconds / span_s
+            usage.pv_unread |= was_silent or False in was_read
 
-    def _spread(self, end: float, span_s: float, interval_s: int) -> Iterator[tuple[Usage, float]]:
-        moment = end - span_s
+    def _spread(self, end: float, span_s: float, interval_s: int) -> _Parts:
+        parts, moment = [], end - span_s
         while moment < end:
-            interval = Interval.containing(moment, interval_s)
-            until = min(interval.end, end)
-            yield self._open.setdefault(interval, Usage(interval)), until - moment
+            start = int(moment // interval_s) * interval_s
+            if (usage := self._open.get((start, interval_s))) is None:
+                usage = self._open[start, interval_s] = Usage(Interval(start, interval_s))
+            until = start + interval_s if start + interval_s < end else end
+            parts.append((usage, until - moment))
             moment = until
+        return parts
