@@ -2,7 +2,7 @@
 
 import math
 
-from gridpact.units import energy_wh
+from gridpact.units import HOUR_S
 from simulators.physics.held import Held
 
 
@@ -29,6 +29,6 @@ class Array:
         return self.limit_w.left_s
 
     def run(self, span_s: float) -> None:
-        self.made_wh += energy_wh(self.power_w, span_s)
-        self.curtailed_wh += energy_wh(self.available_w - self.power_w, span_s)
+        self.made_wh += self.power_w * span_s / HOUR_S
+        self.curtailed_wh += (self.available_w - self.power_w) * span_s / HOUR_S
         self.limit_w.run(span_s)

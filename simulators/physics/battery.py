@@ -37,8 +37,10 @@ class Battery:
             self.stored_wh = self._end_wh
         else:
             self.stored_wh += energy_wh(self._storing_w, span_s)
-        self.charged_wh += energy_wh(max(self.power_w, 0), span_s)
-        self.discharged_wh += energy_wh(max(-self.power_w, 0), span_s)
+        if self.power_w > 0:
+            self.charged_wh += energy_wh(self.power_w, span_s)
+        else:
+            self.discharged_wh -= energy_wh(self.power_w, span_s)
         self.forced_w.run(span_s)
 
     @property

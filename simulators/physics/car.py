@@ -34,7 +34,7 @@ class Car:
     @property
     def current_a(self) -> float:
         offer_a = self.offer_a.value
-        return min(offer_a, self.spec.most_a) if self.wants_charge and offer_a >= LEAST_A else 0.0
+        return min(offer_a, self.spec.most_a) if offer_a >= LEAST_A and self.wants_charge else 0.0
 
     @property
     def currents_a(self) -> list[float]:
@@ -42,7 +42,8 @@ class Car:
 
     @property
     def power_w(self) -> float:
-        return self.current_a * VOLTAGE_V * self.phases
+        current_a = self.current_a
+        return current_a * VOLTAGE_V * self.phases if current_a else 0.0
 
     def plug(self, room_wh: float) -> None:
         self.on_plug()

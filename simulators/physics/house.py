@@ -10,12 +10,12 @@ from functools import partial
 from itertools import count
 
 from gridpact.clock import Clock
-from gridpact.units import energy_wh
+from gridpact.units import HOUR_S
 from simulators.physics.array import Array
 from simulators.physics.battery import Battery
 from simulators.physics.car import Car
 from simulators.physics.relay import PlainLoad, Relay
-from simulators.physics.specs import VOLTAGE_V, Curve, Draw, HouseSpec, Series
+from simulators.physics.specs import VOLTAGE_V, Draw, HouseSpec, Series
 from simulators.physics.tank import Tank
 
 _MINUTE_S = 60
@@ -39,7 +39,7 @@ class Totals:
     curtailed_wh: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Powers:
     """`load_w` includes what was added from outside. The battery's charging is positive."""
 
@@ -87,6 +87,9 @@ class House:
         self._event_order = count()
         self._draws_by_minute: defaultdict[int, list[tuple[Tank, Draw]]] = defaultdict(list)
         self._plan_draws_and_visits()
+        self._follows_the_minutes = bool(self._draws_by_minute) or not all(
+            isinstance(curve, Series) for curve in self._curves
+        )
         self._enter_stretch(first=True)
 
     @property
@@ -195,7 +198,7 @@ class House:
                 heapq.heappop(events)[2]()
             if self._time >= now:
                 return
-            until = min(now, self._stretch_end, events[0][0] if events else math.inf)
+            until = min(now, self._stretch_end, events[0][0] if events else now)
             self._run(until - self._time)
             self._time = until
             if until >= self._stretch_end:
@@ -203,33 +206,39 @@ class House:
 
     def _enter_stretch(self, *, first: bool = False) -> None:
         """Takes up the load and the sun, which then hold until `_stretch_end`."""
-        start = self._time // _MINUTE_S * _MINUTE_S
-        local = datetime.fromtimestamp(start, self.spec.zone)
-        minute = local.hour * 60 + local.minute
+        moment, end = self._time, math.inf
+        if self._follows_the_minutes:
+            start = moment // _MINUTE_S * _MINUTE_S
+            local = datetime.fromtimestamp(start, self.spec.zone)
+            minute, end = local.hour * 60 + local.minute, start + _MINUTE_S
+            if first or moment == start:
+                self._plan_daily_draws(start, minute, first=first)
+        powers_w = []
+        for curve in self._curves:
+            power_w, until = curve.at(moment) if isinstance(curve, Series) else (curve[minute], end)
+            powers_w.append(power_w)
+            end = until if until < end else end
+        self._stretch_end: float = end
+        self._load_w = powers_w[0]
+        for index, array in enumerate(self._arrays, start=1):
+            array.sun_w = powers_w[index]
 
-        def at(curve: Curve) -> tuple[float, float]:
-            if isinstance(curve, Series):
-                return curve.at(self._time)
-            return curve[minute], start + _MINUTE_S
-
-        (self._load_w, *sun_w), ends = zip(*map(at, self._curves), strict=True)
-        for array, power_w in zip(self._arrays, sun_w, strict=True):
-            array.sun_w = power_w
-        self._stretch_end: float = min(
-            *ends, start + _MINUTE_S if self._draws_by_minute else math.inf
-        )
-        if first or self._time == start:
-            for tank, draw in self._draws_by_minute.get(minute, ()):
-                moment = start + draw.second_of_day % _MINUTE_S
-                if moment > self._time or not first:
-                    self._plan(moment, partial(tank.draw, draw.energy_wh))
+    def _plan_daily_draws(self, start: float, minute: int, *, first: bool) -> None:
+        for tank, draw in self._draws_by_minute.get(minute, ()):
+            moment = start + draw.second_of_day % _MINUTE_S
+            if moment > self._time or not first:
+                self._plan(moment, partial(tank.draw, draw.energy_wh))
 
     def _balance(self) -> Powers:
         """Sets the inverters and the battery, which follow the rest of the house."""
-        load_w = self._load_w + sum(self._added_w.values())
-        heater_w = sum(tank.heater_w for tank in self._tanks)
-        car_w = sum(car.power_w for car in self._cars)
-        plain_w = sum(load.power_w for load in self._plain)
+        load_w = self._load_w + sum(self._added_w.values()) if self._added_w else self._load_w
+        heater_w = car_w = plain_w = pv_w = 0.0
+        for tank in self._tanks:
+            heater_w += tank.heater_w
+        for car in self._cars:
+            car_w += car.power_w
+        for load in self._plain:
+            plain_w += load.power_w
         surplus_w = -load_w - heater_w - car_w - plain_w
         for array in self._arrays:
             array.power_w = min(array.available_w, array.limit_w.value)
@@ -244,7 +253,7 @@ class House:
                 cut_w = min(export_w - array.export_limit_w, array.power_w)
                 array.power_w -= cut_w
                 export_w -= cut_w
-        pv_w = sum(array.power_w for array in self._arrays)
+            pv_w += array.power_w
         return Powers(load_w, pv_w, heater_w, car_w, plain_w, battery_w)
 
     def _run(self, duration_s: float) -> None:
@@ -252,14 +261,17 @@ class House:
         while duration_s > 0:
             powers, span_s = self._balance(), duration_s
             for part in self._timed_parts:
-                span_s = min(span_s, part.steady_s())
+                if (steady_s := part.steady_s()) < span_s:
+                    span_s = steady_s
             for relay in self._relays.values():
                 span_s = min(span_s, relay.coil.left_s)
 
-            grid_wh = energy_wh(powers.grid_w, span_s)
-            self._load_wh += energy_wh(powers.load_w, span_s)
-            self._import_wh += max(0.0, grid_wh)
-            self._export_wh += max(0.0, -grid_wh)
+            grid_wh = powers.grid_w * span_s / HOUR_S
+            self._load_wh += powers.load_w * span_s / HOUR_S
+            if grid_wh > 0:
+                self._import_wh += grid_wh
+            else:
+                self._export_wh -= grid_wh
             for part in self._timed_parts:
                 part.run(span_s)
             for load in self._plain:

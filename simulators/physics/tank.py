@@ -2,7 +2,7 @@
 
 import math
 
-from gridpact.units import HOUR_S, energy_wh
+from gridpact.units import HOUR_S
 from simulators.physics.relay import Relay
 from simulators.physics.specs import TankSpec
 
@@ -28,6 +28,7 @@ class Tank:
         self._setpoint_w = 0.0
         self._setpoint_age_s = 0.0
         self._cut_out = False
+        self._next_events = (math.inf, 0.0, math.inf)
         self._trip_thermostat()
 
     @property
@@ -39,7 +40,7 @@ class Tank:
         return self._setpoint_w
 
     def command(self, setpoint_w: float) -> None:
-        self._setpoint_w = max(0.0, min(setpoint_w, self._spec.heater_w))
+        self._setpoint_w = min(setpoint_w, self._spec.heater_w) if setpoint_w > 0 else 0.0
         self._setpoint_age_s = 0.0
 
     def set_thermostat(self, thermostat_c: float) -> None:
@@ -61,12 +62,18 @@ class Tank:
 
     def steady_s(self) -> float:
         """How long the heater's power stays as it is, if nothing outside the tank changes."""
-        return min(self._next_switch()[0], self._to_timeout_s())
+        to_switch_s, switch_c = self._next_switch()
+        to_timeout_s = math.inf
+        if self._setpoint_w and self.timeout_s:
+            to_timeout_s = self.timeout_s - self._setpoint_age_s
+        self._next_events = to_switch_s, switch_c, to_timeout_s
+        return to_switch_s if to_switch_s < to_timeout_s else to_timeout_s
 
     def run(self, span_s: float) -> None:
-        """Runs for no longer than `steady_s`."""
-        (to_switch_s, switch_c), to_timeout_s = self._next_switch(), self._to_timeout_s()
-        rise_k, heated_wh = self._rise_k(span_s), energy_wh(self.heater_w, span_s)
+        """Follows a call of `steady_s`, and runs for no longer than that."""
+        to_switch_s, switch_c, to_timeout_s = self._next_events
+        heater_w = self.heater_w
+        rise_k, heated_wh = self._rise_k(heater_w, span_s), heater_w * span_s / HOUR_S
         self.heated_wh += heated_wh
         self.lost_wh += heated_wh - rise_k * self._capacity_j_per_k / HOUR_S
         # Landing on an event exactly keeps rounding from leaving a sliver before it.
@@ -76,13 +83,6 @@ class Tank:
         )
         self._trip_thermostat()
         self._expire_setpoint()
-
-    def _to_timeout_s(self) -> float:
-        return (
-            self.timeout_s - self._setpoint_age_s
-            if self._setpoint_w and self.timeout_s
-            else math.inf
-        )
 
     def _next_switch(self) -> tuple[float, float]:
         """When either thermostat switches next, and at what temperature."""
@@ -108,18 +108,16 @@ class Tank:
         if self._setpoint_age_s >= self.timeout_s > 0:
             self._setpoint_w = 0.0
 
-    def _net_heating_w(self, at_c: float) -> float:
-        return self.heater_w - self._spec.loss_w_per_k * (at_c - self._spec.room_c)
-
-    def _rise_k(self, span_s: float) -> float:
-        net_w, loss_w_per_k = self._net_heating_w(self.temperature_c), self._spec.loss_w_per_k
+    def _rise_k(self, heater_w: float, span_s: float) -> float:
+        loss_w_per_k = self._spec.loss_w_per_k
+        net_w = heater_w - loss_w_per_k * (self.temperature_c - self._spec.room_c)
         if not loss_w_per_k:
             return net_w * span_s / self._capacity_j_per_k
         return -net_w / loss_w_per_k * math.expm1(-span_s * loss_w_per_k / self._capacity_j_per_k)
 
     def _time_to_reach_s(self, target_c: float) -> float:
-        gap_k = target_c - self.temperature_c
-        net_at_target_w, loss_w_per_k = self._net_heating_w(target_c), self._spec.loss_w_per_k
+        gap_k, loss_w_per_k = target_c - self.temperature_c, self._spec.loss_w_per_k
+        net_at_target_w = self.heater_w - loss_w_per_k * (target_c - self._spec.room_c)
         if gap_k * net_at_target_w <= 0:
             return math.inf
         if not loss_w_per_k:
