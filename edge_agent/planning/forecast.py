@@ -1,6 +1,5 @@
 """What the home expects of an interval: a typical home at first, then its own recent days."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from datetime import datetime
 from math import exp, sqrt
@@ -16,6 +15,7 @@ _TYPICAL_W = (
     *(120, 120, 110, 120, 110, 130, 190, 350, 480, 460, 340, 400),
     *(400, 280, 300, 360, 460, 510, 590, 620, 580, 560, 520, 290),
 )
+_TYPICAL_MEAN_W = sum(_TYPICAL_W) / len(_TYPICAL_W)
 _TYPICAL_CLEARNESS = 0.7
 MEMORY_DAYS = 14
 # How many hours of evidence each starting guess is worth.
@@ -59,7 +59,8 @@ class _Ratio:
 class _Hour:
     """One hour of the day. It comes round once a day, so a day's memory is one hour's."""
 
-    def __init__(self) -> None:
+    def __init__(self, typical_w: float) -> None:
+        self.typical_w = typical_w
         self.demand_w, self.squared_error, self.clearness = (_Ratio(MEMORY_DAYS) for _ in range(3))
 
 
@@ -68,7 +69,7 @@ class Forecaster:
         self._zone = zone
         self._pv_peak_w = pv_peak_w
         self._clear_sky = clear_sky
-        self._hours: defaultdict[int, _Hour] = defaultdict(_Hour)
+        self._hours = [_Hour(typical_w) for typical_w in _TYPICAL_W]
         self._level = _Ratio(MEMORY_DAYS * 24)
         self._clearness = _Ratio(MEMORY_DAYS * 24)
 
@@ -78,56 +79,53 @@ class Forecaster:
         interval, hours = usage.interval, usage.covered_s / HOUR_S
         clear_sky = self._clear_sky(interval.start, interval.end)
         hour, (demand_w, pv_w) = self._hour(interval), self._demand_and_pv_w(usage, clear_sky)
-        hour.squared_error.add(hours, (demand_w - self._usual_demand_w(interval)) ** 2)
+        hour.squared_error.add(hours, (demand_w - self._usual_demand_w(hour)) ** 2)
         hour.demand_w.add(hours, demand_w)
-        self._level.add(hours, demand_w, self._typical_w(interval))
+        self._level.add(hours, demand_w, hour.typical_w)
         if self._pv_peak_w and not usage.curtailed and usage.covered_s > 0.9 * interval.length_s:
             for clearness in (hour.clearness, self._clearness):
                 clearness.add(hours, pv_w / self._pv_peak_w, clear_sky)
 
     def expect(self, interval: Interval, running: Usage, now: float) -> Expectation:
         """`running` is the interval that holds `now`. It bears only on the one that follows it."""
-        hour, demand_w = self._hour(interval), self._usual_demand_w(interval)
+        hour = self._hour(interval)
+        demand_w = self._usual_demand_w(hour)
         # A home's demand varies by about as much as its mean.
         spread_w = sqrt(hour.squared_error.value(demand_w**2))
-        pv_share = self._usual_pv_share(interval, interval.start, interval.end)
+        pv_share = self._usual_clearness(hour) * self._clear_sky(interval.start, interval.end)
         if running.interval.end == interval.start and running.covered_s and not running.estimated:
             trust = running.covered_s / running.interval.length_s
-            since = now - running.covered_s
-            seen_w, pv_w = self._demand_and_pv_w(running, self._clear_sky(since, now))
-            surprise_w = seen_w - self._usual_demand_w(running.interval)
+            running_hour = self._hour(running.interval)
+            clear_sky = self._clear_sky(now - running.covered_s, now)
+            seen_w, pv_w = self._demand_and_pv_w(running, clear_sky)
+            surprise_w = seen_w - self._usual_demand_w(running_hour)
             demand_w = max(demand_w + _DEMAND_PERSISTENCE * trust * surprise_w, 0)
             made = pv_w / self._pv_peak_w if self._pv_peak_w else 0
-            usual = self._usual_pv_share(running.interval, since, now)
+            usual = self._usual_clearness(running_hour) * clear_sky
             weather = (made + _DUSK_SHARE_OF_PEAK) / (usual + _DUSK_SHARE_OF_PEAK)
             if not running.curtailed:
                 pv_share *= 1 + _WEATHER_PERSISTENCE * trust * (weather - 1)
-        powers_w = (demand_w, spread_w, min(pv_share, 1) * self._pv_peak_w)
-        return Expectation(*(energy_wh(power_w, interval.length_s) for power_w in powers_w))
+        pv_w, length_s = min(pv_share, 1) * self._pv_peak_w, interval.length_s
+        return Expectation(
+            energy_wh(demand_w, length_s), energy_wh(spread_w, length_s), energy_wh(pv_w, length_s)
+        )
 
     def _demand_and_pv_w(self, usage: Usage, clear_sky: float) -> tuple[float, float]:
         """With an inverter silent, PV is what the meter shows beyond the usual demand."""
         net_w = mean_power_w(usage.inflexible_wh, usage.covered_s)
         pv_w = mean_power_w(usage.pv_wh, usage.covered_s)
         if usage.pv_unread:
-            implied_w = self._usual_demand_w(usage.interval) - net_w
+            implied_w = self._usual_demand_w(self._hour(usage.interval)) - net_w
             pv_w = max(pv_w, min(implied_w, clear_sky * self._pv_peak_w))
         return max(net_w + pv_w, 0), pv_w
 
-    def _usual_demand_w(self, interval: Interval) -> float:
-        level = self._level.value(1, _PRIOR_HOURS * sum(_TYPICAL_W) / len(_TYPICAL_W))
-        return self._hour(interval).demand_w.value(level * self._typical_w(interval))
+    def _usual_demand_w(self, hour: _Hour) -> float:
+        level = self._level.value(1, _PRIOR_HOURS * _TYPICAL_MEAN_W)
+        return hour.demand_w.value(level * hour.typical_w)
 
-    def _usual_pv_share(self, interval: Interval, start: float, end: float) -> float:
-        """Each hour has its own clearness, which also takes in the array's slope and shade."""
-        overall = self._clearness.value(_TYPICAL_CLEARNESS, 1)
-        return self._hour(interval).clearness.value(overall, 1) * self._clear_sky(start, end)
+    def _usual_clearness(self, hour: _Hour) -> float:
+        """Each hour has its own, which also takes in the array's slope and shade."""
+        return hour.clearness.value(self._clearness.value(_TYPICAL_CLEARNESS, 1), 1)
 
     def _hour(self, interval: Interval) -> _Hour:
-        return self._hours[self._local_hour(interval)]
-
-    def _typical_w(self, interval: Interval) -> float:
-        return _TYPICAL_W[self._local_hour(interval)]
-
-    def _local_hour(self, interval: Interval) -> int:
-        return datetime.fromtimestamp(interval.middle, self._zone).hour
+        return self._hours[datetime.fromtimestamp(interval.middle, self._zone).hour]

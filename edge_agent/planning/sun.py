@@ -1,5 +1,6 @@
 """What an array would make under a clear sky."""
 
+from functools import lru_cache
 from math import cos, pow, radians, sin, tau
 
 from gridpact.units import DAY_S
@@ -12,6 +13,8 @@ _TILT = radians(23.44)
 _SAMPLES = 6
 
 
+# An interval is asked about when it is traded forward, at its gate and when it is over.
+@lru_cache(maxsize=256)
 def clear_sky_share(start: float, end: float, latitude: float, longitude: float) -> float:
     """Mean output over a stretch of time as a share of the rating, for panels that lie flat."""
     moments = (start + (end - start) * (index + 0.5) / _SAMPLES for index in range(_SAMPLES))
