@@ -1,6 +1,5 @@
 """The home as the gateway knows it: its devices, what it has used and what it expects."""
 
-import asyncio
 from collections.abc import Awaitable, Mapping, Sequence
 from functools import partial
 from math import inf
@@ -66,13 +65,10 @@ class Household:
         for load in self.all_loads:
             load.update(now, elapsed_s)
         self._base_load.update(self.meter.power_w, self.loads, elapsed_s)
+        inverters_wh = [inverter.counter_wh for inverter in self.inverters]
+        loads_w = {load.name: load.output.power_w for load in self.loads}
         sample = Sample(
-            now=now,
-            monotonic=monotonic,
-            meter_wh=self.meter.counters_wh,
-            inverters_wh=[inverter.counter_wh for inverter in self.inverters],
-            curtailed=self._is_curtailed,
-            loads_w={load.name: load.output.power_w for load in self.loads},
+            now, monotonic, self.meter.counters_wh, inverters_wh, self._is_curtailed, loads_w
         )
         for usage in self._metering.record(sample, interval_s):
             self._forecaster.learn(usage)
@@ -82,28 +78,30 @@ class Household:
     async def steer(self, interval: Interval, plan: Plan | None, now: float) -> None:
         """Without contracts, the home follows a plan of its own."""
         plan = plan or self.planner.local_plan(interval, now)
-        idle = [
-            load
-            for load in self.loads
-            if load.runs_itself and (load.name not in plan.allotments or load.problem)
-        ]
-        driven = [load for load in self.loads if load not in idle]
+        driven: list[FlexibleLoad] = []
+        idle: list[FlexibleLoad] = []
+        for load in self.loads:
+            is_idle = load.runs_itself and (load.name not in plan.allotments or load.problem)
+            (idle if is_idle else driven).append(load)
         usage = self._metering.running(interval)
         means = decide_powers(driven, plan, usage, self._base_load.power_w, now)
         most = self._ceilings_w(driven, means)
-        await _together(
-            *(load.drive(means[load.name], most[load.name], interval, now) for load in driven),
-            *(load.output.release() for load in idle),
-            *([self._limit_pv(plan.pv_limit_w)] if self.inverters else []),
-        )
+        commands: list[Awaitable[None]] = []
+        for load in driven:
+            commands.append(load.drive(means[load.name], most[load.name], interval, now))
+        for load in idle:
+            commands.append(load.output.release())
+        await self.wiring.command(commands + self._limit_pv(plan.pv_limit_w))
 
     def expect(self, interval: Interval, now: float) -> Expectation:
         running = self._metering.running(Interval.containing(now, interval.length_s))
         return self._forecaster.expect(interval, running, now)
 
-    def demands(self, interval: Interval, now: float) -> list[tuple[str, Demand]]:
+    def demands(
+        self, interval: Interval, now: float, expected: Expectation | None = None
+    ) -> list[tuple[str, Demand]]:
         """All that the home can do about its net energy in the coming interval."""
-        expected = self.expect(interval, now)
+        expected = expected or self.expect(interval, now)
         demands = self.planner.demands(interval, now, expected.net_wh)
         if (limitable_w := self._limitable_w) and expected.pv_wh:
             spare_wh = expected.pv_wh * limitable_w / sum(self.peaks_w)
@@ -118,7 +116,8 @@ class Household:
 
     async def release(self) -> None:
         async def let_go() -> None:
-            await _together(*(load.output.release() for load in self.loads), self._limit_pv(None))
+            releases = [load.output.release() for load in self.loads]
+            await self.wiring.command([*releases, *self._limit_pv(None)])
 
         await self.wiring.insist_on(let_go)
         self.wiring.close()
@@ -139,19 +138,16 @@ class Household:
         limitable = (each.peak_w for each in self.inverters if each.can_curtail)
         return 0 if self._watch_only else sum(limitable)
 
-    async def _limit_pv(self, limit_w: float | None) -> None:
-        limitable_w = self._limitable_w
-        share = limit_w / limitable_w if limit_w is not None and limitable_w else None
+    def _limit_pv(self, limit_w: float | None) -> list[Awaitable[None]]:
+        """The commands that do it."""
+        share = None
+        if limit_w is not None and (limitable_w := self._limitable_w):
+            share = limit_w / limitable_w
         self._is_curtailed = share is not None
-        await _together(*(inverter.limit(share) for inverter in self.inverters))
+        return [inverter.limit(share) for inverter in self.inverters]
 
     def _log_new_problems(self) -> None:
         told, self._told = self._told, self.load_problems()
         for problem in self._told:
             if problem not in told:
                 log.warning(problem)
-
-
-async def _together(*commands: Awaitable[None]) -> None:
-    """A slow device must not hold up the others. One alone needs no task."""
-    await (commands[0] if len(commands) == 1 else asyncio.gather(*commands))

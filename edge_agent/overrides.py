@@ -96,12 +96,13 @@ class Overrides:
 
     def save(self) -> None:
         """Called every cycle too, since a boost ends by itself."""
-        boosted = (load.name for load in self._household.loads if load.is_boosted)
-        now = self._clock.now()
-        wishes = _Wishes(
-            {name: self._boosted_at.setdefault(name, now) for name in boosted}, self._away_until
-        )
-        if wishes != self._saved:
+        boosted_at = {
+            load.name: self._boosted_at.setdefault(load.name, self._clock.now())
+            for load in self._household.loads
+            if load.is_boosted
+        }
+        if boosted_at != self._saved.boosted_at or self._away_until != self._saved.away_until:
+            wishes = _Wishes(boosted_at, self._away_until)
             with self._store.surviving_faults():
                 self._store.remember(_WISHES, wishes)
                 self._saved = wishes

@@ -29,7 +29,7 @@ from edge_agent.trading.trader import Trader
 from edge_agent.trading.uplink import Uplink
 from gridpact.clock import Clock, SystemClock
 from gridpact.intervals import Interval
-from gridpact.logs import Current
+from gridpact.logs import Bound, Current
 from gridpact.supervisor import report_alive, report_ready
 from gridpact.units import DAY_S
 
@@ -64,12 +64,11 @@ class Agent:
         self._recorder = Recorder(self.household.peaks_w, clock, checkpoint)
         self.overrides = Overrides(self.household, store, clock, settings.timezone)
         self.monitor = Monitor(self)
+        self._current_interval = Current(self._running_interval)
 
     def log_context(self) -> AbstractContextManager[None]:
         """Within it, and in tasks that start there, log lines name the home and the interval."""
-        return structlog.contextvars.bound_contextvars(
-            home=self.store.home, interval=Current(self._running_interval)
-        )
+        return Bound({"home": self.store.home, "interval": self._current_interval})
 
     async def cycle(self) -> None:
         with self.log_context():
@@ -102,14 +101,17 @@ class Agent:
     def _save(self) -> None:
         """What cannot be written now is kept for the next cycle."""
         recorder = self._recorder
-        memories = {load.name: dict(load.memory) for load in self.household.loads}
-        with self.store.surviving_faults():
-            if recorder.unsaved:
-                self.store.history.add(recorder.unsaved, recorder.checkpoint)
-                recorder.unsaved = []
-            if memories and memories != self._memories:
-                self.store.remember(_MEMORIES, memories)
-                self._memories = memories
+        memories = {load.name: load.memory for load in self.household.loads}
+        have_changed = memories and memories != self._memories
+        if recorder.unsaved or have_changed:
+            with self.store.surviving_faults():
+                if recorder.unsaved:
+                    self.store.history.add(recorder.unsaved, recorder.checkpoint)
+                    recorder.unsaved = []
+                if have_changed:
+                    copies = {name: dict(memory) for name, memory in memories.items()}
+                    self.store.remember(_MEMORIES, copies)
+                    self._memories = copies
         self.overrides.save()
 
 

@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import structlog
 from structlog.typing import Processor
@@ -41,6 +41,20 @@ class Current:
 
     def __repr__(self) -> str:
         return str(self._look_up())
+
+
+class Bound:
+    """As structlog's `bound_contextvars`, at a third of the cost. For one `with` block."""
+
+    def __init__(self, values: Mapping[str, object]) -> None:
+        self._values = values
+
+    def __enter__(self) -> None:
+        self._tokens = structlog.contextvars.bind_contextvars(**self._values)
+
+    def __exit__(self, *_: object) -> None:
+        for token in self._tokens.values():
+            token.var.reset(token)
 
 
 class _Forwarder(logging.Handler):

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
@@ -114,6 +114,10 @@ class Wiring:
         self._slow -= started.keys()
         self._slow |= {device for device, task in started.items() if not task.done()}
         self._collect()
+
+    async def command(self, commands: Sequence[Awaitable[None]]) -> None:
+        """A slow device must not hold up the others. One alone needs no task."""
+        await (commands[0] if len(commands) == 1 else asyncio.gather(*commands))
 
     async def settle(self) -> None:
         """Waits for the reads that `poll` has left in the background."""

@@ -1,6 +1,7 @@
 """Turns a mean power into commands that a heater, a relay or a charger can follow."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
@@ -13,7 +14,8 @@ MAINS_V = 230
 _BY_HAND_S = HOUR_S
 
 
-class Order(NamedTuple):
+@dataclass(slots=True)
+class Order:
     mean_w: float
     """Wanted over the rest of the interval."""
     most_w: float
@@ -48,8 +50,10 @@ class Output(ABC):
     @property
     def obeying_w(self) -> float:
         """What it draws on our command. More is its own doing, or an old reading."""
-        low_w, high_w = sorted((0, self.commanded_w))
-        return min(max(self.power_w or 0, low_w), high_w)
+        power_w, commanded_w = self.power_w or 0, self.commanded_w
+        if power_w * commanded_w <= 0:
+            return 0
+        return power_w if abs(power_w) < abs(commanded_w) else commanded_w
 
     @property
     def least_burst_wh(self) -> float:
@@ -61,7 +65,8 @@ class Output(ABC):
         return mean_w
 
     def update(self, elapsed_s: float) -> None:
-        self.by_hand_s = max(self.by_hand_s - elapsed_s, 0)
+        if self.by_hand_s:
+            self.by_hand_s = max(self.by_hand_s - elapsed_s, 0)
 
     async def drive(self, order: Order) -> None:
         self.mean_w = min(order.mean_w, order.most_w)

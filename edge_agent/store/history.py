@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 
 from edge_agent.metering.usage import AMOUNTS, Checkpoint, Usage
 from edge_agent.store.notes import Note
@@ -10,6 +11,10 @@ from gridpact.market.settlement import Reading
 from gridpact.wire.messages import MOST_READINGS
 
 _FIELDS = (*AMOUNTS, "estimated", "pv_unread")
+_values = attrgetter(*_FIELDS)
+_MERGED = ", ".join(
+    f"{name} = {name} {'+' if name in AMOUNTS else 'OR'} excluded.{name}" for name in _FIELDS
+)
 _CHECKPOINT = Note("checkpoint", Checkpoint)
 # The parts of an interval are each rounded to a second.
 _IS_GUESS = "(estimated OR covered_s < length_s - 2)"
@@ -24,22 +29,14 @@ class History:
 
     def add(self, usages: Iterable[Usage], checkpoint: Checkpoint | None) -> None:
         """An interval can come in parts, from either side of a restart or of a gap."""
-        merged = ", ".join(
-            f"{name} = {name} {'+' if name in AMOUNTS else 'OR'} excluded.{name}"
-            for name in _FIELDS
-        )
         rows = [
-            (
-                each.interval.start,
-                each.interval.length_s,
-                *(round(getattr(each, n)) for n in _FIELDS),
-            )
+            (each.interval.start, each.interval.length_s, *map(round, _values(each)))
             for each in usages
         ]
         with self._database:
             self._database.executemany(
                 "INSERT INTO usage VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)"
-                f" ON CONFLICT (start, length_s) DO UPDATE SET {merged}, is_uploaded = 0",
+                f" ON CONFLICT (start, length_s) DO UPDATE SET {_MERGED}, is_uploaded = 0",
                 rows,
             )
             if checkpoint:
@@ -56,6 +53,8 @@ class History:
 
     def readings_to_upload(self) -> list[Reading]:
         """Only intervals that the meter has been read past."""
+        if not self._database.execute("SELECT 1 FROM usage WHERE NOT is_uploaded").fetchone():
+            return []
         checkpoint = self.checkpoint()
         return self._readings(
             "NOT is_uploaded AND start + length_s <= ? ORDER BY start LIMIT ?",

@@ -1,8 +1,7 @@
 """The store as a whole. A full disk or a damaged file is survived here."""
 
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TypeVar
 
@@ -46,17 +45,18 @@ class Store:
         with self._database:
             note.write(self._database, value)
 
-    @contextmanager
-    def surviving_faults(self) -> Iterator[None]:
+    def surviving_faults(self) -> AbstractContextManager[None, bool]:
         """A fault of the disk ends the block, and is not raised."""
-        changes = self._database.total_changes
-        try:
-            yield
-        except sqlite3.Error as error:
-            self.recover_from(error)
-        else:
-            if self._database.total_changes != changes and not self._is_stand_in:
-                self.problem = None
+        return _FaultGuard(self)
+
+    @property
+    def changes(self) -> int:
+        """A count of the rows written."""
+        return self._database.total_changes
+
+    def note_written(self) -> None:
+        if not self._is_stand_in:
+            self.problem = None
 
     def recover_from(self, error: sqlite3.Error) -> None:
         if file.is_damage(error) or self._is_stand_in:
@@ -109,3 +109,21 @@ class Store:
         if not self.problem:
             log.error("cannot use the store; loads run on, with no trading", cause=cause)
         self.problem = f"the store cannot be written: {cause}"
+
+
+class _FaultGuard:
+    """A class, because every cycle enters one and a generator costs three times as much."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def __enter__(self) -> None:
+        self._changes = self._store.changes
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> bool:
+        if isinstance(error, sqlite3.Error):
+            self._store.recover_from(error)
+            return True
+        if error is None and self._store.changes != self._changes:
+            self._store.note_written()
+        return False

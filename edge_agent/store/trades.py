@@ -4,7 +4,7 @@ import sqlite3
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple
+from operator import attrgetter
 from typing import NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
@@ -18,6 +18,12 @@ from gridpact.wire.messages import Welcome
 _BID: TypeAdapter[Bid] = TypeAdapter(Bid)
 _IN_MARKET = "ledger = ? AND stage = ? AND start = ? AND length_s = ?"
 _CONTRACT = "id, seller, buyer, energy_wh, price_nano_per_wh"
+_contract_row = attrgetter(*_CONTRACT.split(", "))
+_settlement_row = attrgetter(
+    *("reading.interval.start", "reading.interval.length_s", "sequence"),
+    *("reading.import_wh", "reading.export_wh", "reading.estimated"),
+    *("rates.over_nano_per_wh", "rates.under_nano_per_wh", "rebate_nano"),
+)
 
 
 class Membership(NamedTuple):
@@ -80,18 +86,22 @@ class Trades:
 
     def save_awards(self, judged: Iterable[tuple[Award, bool]]) -> None:
         """Stores awards, each with whether it is disputed, and moves the cursor past them."""
-        moved = self.membership
+        ledger, cursor = self.membership.ledger, self.membership.cursor
         with self._database:
             for award, disputed in judged:
+                cursor = award.sequence
+                # sqlite3 looks for an adapter for every bool, which is slow.
+                flags = int(award.rationed), int(disputed)
                 self._database.execute(
                     "INSERT INTO awards VALUES (?, ?, ?, ?, ?, ?, ?)",
-                    (*self._key(award.market), award.sequence, award.rationed, disputed),
+                    (*self._key(award.market), cursor, *flags),
                 )
-                self._database.executemany(
-                    "INSERT OR IGNORE INTO contracts VALUES (?, ?, ?, ?, ?, ?, ?)",
-                    [(moved.ledger, award.sequence, *astuple(each)) for each in award.contracts],
-                )
-                moved = moved._replace(cursor=award.sequence)
+                if award.contracts:
+                    self._database.executemany(
+                        "INSERT OR IGNORE INTO contracts VALUES (?, ?, ?, ?, ?, ?, ?)",
+                        [(ledger, cursor, *_contract_row(each)) for each in award.contracts],
+                    )
+            moved = self.membership._replace(cursor=cursor)
             self._write(moved)
         self.membership = moved
 
@@ -122,11 +132,9 @@ class Trades:
             for each in settlements:
                 if each.sequence > moved.settled_cursor:
                     moved = moved._replace(settled_cursor=each.sequence)
-                    interval, *metered = astuple(each.reading)
-                    amounts = (*metered, *astuple(each.rates), each.rebate_nano)
                     self._database.execute(
                         "REPLACE INTO settlements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                        (moved.ledger, *interval, each.sequence, *amounts),
+                        (moved.ledger, *_settlement_row(each)),
                     )
             self._write(moved)
         self.membership = moved

@@ -47,6 +47,8 @@ class _Bid:
 
     def agrees_to(self, contracts: Sequence[Contract], home: str) -> bool:
         """Whether this bid takes all of the contracts, given one tick in its favour on each."""
+        if not contracts:
+            return True
         terms = self.terms
         buy, sell = [], []
         for contract in contracts:

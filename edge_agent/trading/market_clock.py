@@ -27,7 +27,8 @@ class MarketClock:
 
     def now(self) -> float:
         """Once confirmed it runs on the monotonic clock, so no step of the machine's moves it."""
-        return self._own.now() if self._offset_s is None else self.monotonic() + self._offset_s
+        own = self._own
+        return own.now() if self._offset_s is None else own.monotonic() + self._offset_s
 
     def monotonic(self) -> float:
         return self._own.monotonic()

@@ -53,19 +53,19 @@ class Trader:
         """Answers bind, so a market's bid is made once and stored before any answer leaves."""
         bids, new = {}, {}
         for quote in quotes.quotes:
-            bid = self._open_bids.get(quote.market) or self._store.trades.bid(quote.market)
+            bid = self._bid(quote.market)
             if bid is None or bid.terms != welcome.terms:
                 bid = new[quote.market] = self._new_bid(quote, welcome)
             bids[quote.market] = bid
         if new:
             self._store.trades.save_bids(new)
         self._open_bids = bids or self._open_bids
-        choices = tuple(
-            tuple(choose(bids[quote.market].valuation, menu) for menu in quote.menus)
-            for quote in quotes.quotes
-        )
+        choices = []
+        for quote in quotes.quotes:
+            valuation = bids[quote.market].valuation
+            choices.append(tuple([choose(valuation, menu) for menu in quote.menus]))
         needs = self._household.planner.needs(self._clock.now()) if quotes.survey else ()
-        return Answers(quotes.round, choices, needs)
+        return Answers(quotes.round, tuple(choices), needs)
 
     def accept(self, awards: Awards) -> Receipt:
         """Awards that are already stored are passed over."""
@@ -92,10 +92,13 @@ class Trader:
             self._plan = state, self._read_plan(interval)
         return self._plan[1]
 
+    def _bid(self, market: MarketId) -> Bid | None:
+        return self._open_bids.get(market) or self._store.trades.bid(market)
+
     def _read_plan(self, interval: Interval) -> Plan | None:
         market = MarketId(interval, Stage.REAL_TIME)
-        contracts, bid = self._store.trades.agreed_contracts(market), self._store.trades.bid(market)
-        if contracts is None or not isinstance(bid, RealTimeBid):
+        contracts = self._store.trades.agreed_contracts(market)
+        if contracts is None or not isinstance(bid := self._bid(market), RealTimeBid):
             return None
         contracted_wh = self._held_wh(interval) + net_purchase_wh(contracts, self._home)
         allotments = bid.allot(contracted_wh)
@@ -110,7 +113,7 @@ class Trader:
     def _is_agreed(self, award: Award) -> bool:
         if self._store.trades.agreed_contracts(award.market) is not None:
             return False
-        if bid := self._open_bids.get(award.market) or self._store.trades.bid(award.market):
+        if bid := self._bid(award.market):
             return bid.agrees_to(award.contracts, self._home)
         return (
             award.sequence <= self._store.trades.membership.trusted_sequence or not award.contracts
@@ -132,7 +135,7 @@ class Trader:
                 inflexible_wh=expected.net_wh,
                 held_wh=self._held_wh(interval),
                 expected_price=buying,
-                demands=tuple(self._household.demands(interval, now)),
+                demands=tuple(self._household.demands(interval, now, expected)),
             )
         told = terms.price_per_kwh(quote.expected_ticks + welcome.fee_ticks * (expected.net_wh > 0))
         price, price_spread = self._surprise.belief(told)

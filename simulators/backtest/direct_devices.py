@@ -3,6 +3,7 @@
 Powers are means since the last poll, as a device that is read every few seconds would add up to.
 """
 
+from collections.abc import Awaitable, Sequence
 from math import inf
 
 from edge_agent.devices import roles
@@ -146,3 +147,8 @@ class DirectWiring(Wiring):
         self._meter.read()
         for part in self._others:
             part.read()
+
+    async def command(self, commands: Sequence[Awaitable[None]]) -> None:
+        """With no bus, no device can hold up another."""
+        for each in commands:
+            await each
