@@ -35,7 +35,6 @@ _RUNS: Mapping[str, Callable[[Street, Progress], Coroutine[None, None, Trace]]] 
     "clairvoyant": run_clairvoyant,
     "thermostat": run_uncontrolled,
 }
-_LEAST_PROCESSES = 3
 _PROGRESS_S = 0.5
 _LEAST_SAVING = 0.005
 
@@ -76,7 +75,8 @@ def compare(
     context = multiprocessing.get_context("spawn")
     hours_done = context.Value("q", 0)
     hours = len(runs) * len(range(street.period.begins, street.period.end, HOUR_S))
-    processes = min(len(runs), max(multiprocessing.cpu_count(), _LEAST_PROCESSES))
+    # More processes than cores would slow the longest run, which sets the time of the whole.
+    processes = min(len(runs), multiprocessing.cpu_count())
     with ProcessPoolExecutor(processes, context, _prepare, (hours_done,)) as pool:
         futures = {name: pool.submit(run_policy, name, street) for name in _RUNS if name in runs}
         while wait(futures.values(), _PROGRESS_S, FIRST_EXCEPTION).not_done:
