@@ -5,7 +5,7 @@ from math import inf, sqrt
 
 from edge_agent.planning.look_ahead import Prospect
 from gridpact.intervals import Interval
-from gridpact.units import DAY_S, energy_wh
+from gridpact.units import DAY_S, energy_wh, per_kwh
 from gridpact.wire.messages import Outlook, Welcome
 
 # The spread of the real-time price over its mean, as in the paper's case study.
@@ -26,10 +26,12 @@ class Prospects:
 
     @classmethod
     def of(cls, outlook: Outlook, welcome: Welcome) -> "Prospects":
-        terms = welcome.terms
+        terms, ticks = welcome.terms, outlook.expected_ticks
+        if ticks and not terms.floor_ticks <= min(ticks) <= max(ticks) <= terms.cap_ticks:
+            ticks = tuple(map(terms.clamped, ticks))
         return cls(
             outlook.first,
-            tuple(terms.price_per_kwh(terms.clamped(ticks)) for ticks in outlook.expected_ticks),
+            tuple([per_kwh(each * terms.tick_nano_per_wh) for each in ticks]),
             terms.price_per_kwh(welcome.fee_ticks),
             outlook.share_wh,
             outlook.standing_share_w,

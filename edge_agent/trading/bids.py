@@ -38,10 +38,10 @@ class _Bid:
     @cached_property
     def valuation(self) -> Valuation:
         """A home buys or sells no more than it needs to, so it never resells."""
-        least, most = (
-            bound / self.terms.energy_kwh(1) for bound in self.preferences.net_range_kwh()
-        )
-        return self.preferences.valuation(
+        preferences, trade_kwh = self.preferences, self.terms.energy_kwh(1)
+        least_kwh, most_kwh = preferences.net_range_kwh()
+        least, most = least_kwh / trade_kwh, most_kwh / trade_kwh
+        return preferences.valuation(
             self.terms, most_bought=max(ceil(most), 0), most_sold=max(ceil(-least), 0)
         )
 
@@ -61,8 +61,12 @@ class _Bid:
                 buy.append(Lot(trades, ticks - 1))
             else:
                 sell.append(Lot(trades, ticks + 1))
-        everything = Choice(tuple(lot.trades for lot in buy), tuple(lot.trades for lot in sell))
-        return choose(self.valuation, Menu(tuple(buy), tuple(sell))) == everything
+        # One lot on each side is the menu that needs no search.
+        menu = Menu(
+            tuple(buy or [Lot(0, terms.cap_ticks)]), tuple(sell or [Lot(0, terms.floor_ticks)])
+        )
+        everything = Choice(*[tuple([lot.trades for lot in lots]) for lots in menu])
+        return choose(self.valuation, menu) == everything
 
 
 @dataclass(frozen=True, kw_only=True)
