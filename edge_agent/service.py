@@ -1,7 +1,7 @@
 """Puts the gateway together, and runs its control cycle."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import AbstractContextManager, AsyncExitStack, asynccontextmanager, suppress
 from datetime import UTC
 from functools import partial
@@ -13,6 +13,7 @@ from apscheduler.triggers.cron import CronTrigger
 from edge_agent.devices.wiring import Wiring
 from edge_agent.household import Household
 from edge_agent.identity.file import home_of
+from edge_agent.loads.load import Memory
 from edge_agent.metering.recorder import Recorder
 from edge_agent.metering.usage import Usage
 from edge_agent.monitoring.monitor import Monitor
@@ -51,7 +52,7 @@ class Agent:
         self.store = store
         self.clock = clock = MarketClock(own_clock)
         history: list[Usage] = []
-        self._memories: Memories = {}
+        self._memories: Mapping[str, Memory] = {}
         checkpoint = None
         with store.surviving_faults():
             history = store.history.latest(3 * MEMORY_DAYS * DAY_S)
@@ -111,7 +112,7 @@ class Agent:
                 if have_changed:
                     copies = {name: dict(memory) for name, memory in memories.items()}
                     self.store.remember(_MEMORIES, copies)
-                    self._memories = copies
+                    self._memories = memories
         self.overrides.save()
 
 

@@ -31,10 +31,11 @@ class Recorder:
             self._hold(sample)
             return
         offset_s = self._clock.now() - self._clock.monotonic()
-        samples, self._undated = [*self._undated, sample], []
         before = len(self.unsaved)
-        for each in samples:
+        self._undated.append(sample)
+        for each in self._undated:
             self.unsaved += self._metering.record(each.dated(each.monotonic + offset_s), interval_s)
+        self._undated.clear()
         if len(self.unsaved) > before:
             self.cut()
 

@@ -24,10 +24,12 @@ class Battery:
 
     def balance(self, surplus_w: float) -> None:
         wanted_w = surplus_w if self.forced_w.value is None else self.forced_w.value
-        charge_w = self.most_charge_w if self.stored_wh < self._full_wh else 0.0
-        discharge_w = self.most_discharge_w if self.stored_wh > self._empty_wh else 0.0
-        rated_w = self.spec.power_w
-        self.power_w = max(-discharge_w, -rated_w, min(wanted_w, charge_w, rated_w))
+        if wanted_w > 0 and self.stored_wh < self._full_wh:
+            self.power_w = min(wanted_w, self.most_charge_w, self.spec.power_w)
+        elif wanted_w < 0 and self.stored_wh > self._empty_wh:
+            self.power_w = -min(-wanted_w, self.most_discharge_w, self.spec.power_w)
+        else:
+            self.power_w = 0.0
 
     def steady_s(self) -> float:
         return min(self.forced_w.left_s, self._to_end_s())

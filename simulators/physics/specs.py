@@ -11,6 +11,8 @@ from gridpact.units import DAY_S
 MINUTES_PER_DAY = 1440
 VOLTAGE_V = 230.0
 _UTC = ZoneInfo("UTC")
+# A house has less to do when equal steps count as one, but looking for their end takes time too.
+_MOST_STEPS_JOINED = 12
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,13 @@ class Series:
         index = max(int((moment - self.start) // self.step_s), 0)
         if self.start + (index + 1) * self.step_s <= moment:  # rounding fell short of the step
             index += 1
-        if index >= len(self.values) - 1:
-            return self.values[-1], math.inf
-        return self.values[index], self.start + (index + 1) * self.step_s
+        values, last = self.values, len(self.values) - 1
+        furthest = min(index + _MOST_STEPS_JOINED, last)
+        while index < furthest and values[index + 1] == values[index]:
+            index += 1
+        if index >= last:
+            return values[-1], math.inf
+        return values[index], self.start + (index + 1) * self.step_s
 
 
 # A tuple holds each minute from local midnight, and repeats daily.
