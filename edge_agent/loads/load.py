@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
 from edge_agent.loads.needs import Need, Window, deadline_reservoir
 from edge_agent.loads.outputs import Order, Output
@@ -12,14 +13,19 @@ from gridpact.units import energy_wh, mean_power_w
 
 Cause = Literal["boost", "by hand", "comfort floor", "disinfection"]
 Memory = Mapping[str, float]
-"""What a load has to remember through a restart."""
+"""What a load has to remember through a restart. One that has been handed out never changes."""
 
 
-class Limits(NamedTuple):
+@dataclass(slots=True)
+class Limits:
     """The power that safety and comfort allow now, whatever the contracts say."""
 
     least_w: float
     most_w: float
+
+    def clamp(self, power_w: float) -> float:
+        power_w = self.least_w if power_w < self.least_w else power_w
+        return self.most_w if power_w > self.most_w else power_w
 
 
 class FlexibleLoad(ABC):
@@ -96,4 +102,4 @@ class FlexibleLoad(ABC):
 
     def _coming_wh(self, start: float, now: float) -> float:
         """What the running interval will still deliver."""
-        return energy_wh(self.output.mean_w, max(start - now, 0))
+        return energy_wh(self.output.mean_w, start - now) if start > now else 0

@@ -10,7 +10,7 @@ from gridpact.market.ramp import Demand, Ramp
 from gridpact.units import energy_wh
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class Need:
     wh: float
     opens: float

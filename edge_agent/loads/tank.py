@@ -47,6 +47,9 @@ class Tank(FlexibleLoad):
         self._heater = heater
         self._sensor = sensor
         self._zone = zone
+        # These are read many times in a cycle, and a settings model is slow to read.
+        self._set_top_c, self._set_floor_c = settings.top_c, settings.floor_c
+        self._disinfecting_c = settings.disinfect_c + MARGIN_K
         self._wh_per_k = settings.volume_l * _WATER_WH_PER_L_K
         self._disinfection = Disinfection(settings, memory.get("disinfection_due"))
         self.use = WaterUse(settings.daily_use_kwh * WH_PER_KWH, zone, memory)
@@ -54,6 +57,7 @@ class Tank(FlexibleLoad):
         self._earlier_c: float | None = None
         self._boost_to_c: float | None = None
         self._is_disinfecting = False
+        self._remembered: tuple[float | None, Memory, Memory] = (None, {}, {})
 
     @property
     def temperature_c(self) -> float | None:
@@ -61,9 +65,12 @@ class Tank(FlexibleLoad):
 
     @property
     def memory(self) -> Memory:
-        due = self._disinfection.due
-        disinfection = {} if due is None else {"disinfection_due": due // HOUR_S * HOUR_S}
-        return {**disinfection, **self.use.memory}
+        """The same object until something in it changes, so that it is quick to compare."""
+        due, use = self._disinfection.due, self.use.memory
+        due = None if due is None else due // HOUR_S * HOUR_S
+        if due != self._remembered[0] or use is not self._remembered[1]:
+            self._remembered = due, use, use if due is None else {"disinfection_due": due, **use}
+        return self._remembered[2]
 
     @property
     def problem(self) -> str | None:
@@ -73,7 +80,7 @@ class Tank(FlexibleLoad):
             return "heating is stopped: the water's temperature cannot be read"
         if self._lacks_timer:
             return "heating is stopped: the heater's power timeout is off; set it on its web page"
-        if self._settings.disinfect_every_days and not self._can_disinfect:
+        if not self._can_disinfect and self._settings.disinfect_every_days:
             return f"cannot be disinfected: the heater's own limit is {self._top_c:g} °C"
         if self._disinfection.has_failed:
             return "disinfection has not succeeded: is the tank's own thermostat set too low?"
@@ -89,28 +96,32 @@ class Tank(FlexibleLoad):
         """Water below the least that it may be is heated a margin past that, against chatter."""
         super().update(now, elapsed_s)
         temperature_c, least_c = self.temperature_c, self._floor_c(now)
-        self._learn_use(now, elapsed_s)
+        self._learn_use(temperature_c, now, elapsed_s)
         self._disinfection.update(temperature_c, now, elapsed_s)
         goal_c = least_c + MARGIN_K
-        self._is_disinfecting = self._can_disinfect and self._disinfection.is_pressing(now)
+        self._is_disinfecting = self._disinfection.is_pressing(now) and self._can_disinfect
         if self._is_disinfecting:
-            goal_c = self._settings.disinfect_c + MARGIN_K
+            goal_c = self._disinfecting_c
             least_c = goal_c - MARGIN_K / 2
-        if temperature_c is None or temperature_c >= min(goal_c, self._top_c - MARGIN_K / 4):
+        if (
+            temperature_c is None
+            or temperature_c >= goal_c
+            or temperature_c >= self._top_c - MARGIN_K / 4
+        ):
             self._forced_to_c = None
         elif temperature_c <= least_c or self._forced_to_c is not None:
             # A sensor rounds, so water that reads as the least may be below it.
             self._forced_to_c = goal_c
-        self._follow_boost()
+        self._follow_boost(temperature_c)
 
     def need(self, start: float, now: float) -> Need | None:
         temperature_c, settings = self.temperature_c, self._settings
         if temperature_c is None or self._lacks_timer:
             return None
+        top_c, coming_wh = self._top_c, self._coming_wh(start, now)
 
         def wh_to(goal_c: float) -> float:
-            heat_wh = (min(goal_c, self._top_c) - temperature_c) * self._wh_per_k
-            return heat_wh - self._coming_wh(start, now)
+            return (min(goal_c, top_c) - temperature_c) * self._wh_per_k - coming_wh
 
         opens, deadline = window_around(start, settings.ready_by, self._zone)
         if start < self.away_until:
@@ -129,7 +140,7 @@ class Tank(FlexibleLoad):
             power_w=self.output.rated_w,
             low_price=settings.low_price_per_kwh,
             high_price=settings.high_price_per_kwh,
-            room_wh=wh_to(self._top_c),
+            room_wh=wh_to(top_c),
             urgent_wh=max(urgent_wh, by_hand_wh),
         )
 
@@ -169,7 +180,7 @@ class Tank(FlexibleLoad):
         if temperature_c is None or self._lacks_timer:
             return Limits(0, 0)
         room_w = mean_power_w((self._top_c - temperature_c) * self._wh_per_k, self._period_s)
-        most_w = min(max(room_w, 0), self.output.rated_w)
+        most_w = min(room_w, self.output.rated_w) if room_w > 0 else 0
         return Limits(most_w if self.forced_by else 0, most_w)
 
     def _slots(self, intervals: Sequence[Interval], deadline: float) -> Iterator[HeatSlot]:
@@ -185,8 +196,7 @@ class Tank(FlexibleLoad):
             use_wh = 0 if end < self.away_until else use.expected_wh(start, end)
             yield HeatSlot(use_wh, use.draw_wh(start, end), self._floor_c(end) * wh_per_k, ready_wh)
 
-    def _follow_boost(self) -> None:
-        temperature_c = self.temperature_c
+    def _follow_boost(self, temperature_c: float | None) -> None:
         if self.is_boosted and temperature_c is not None:
             wished_c = max(self._settings.target_c, temperature_c + _BOOST_K)
             self._boost_to_c = min(self._boost_to_c or wished_c, self._top_c - MARGIN_K / 2)
@@ -195,11 +205,11 @@ class Tank(FlexibleLoad):
             self._boost_to_c = None
 
     def _floor_c(self, moment: float) -> float:
-        return _FROST_C if moment < self.away_until else self._settings.floor_c
+        return _FROST_C if moment < self.away_until else self._set_floor_c
 
-    def _learn_use(self, now: float, elapsed_s: float) -> None:
+    def _learn_use(self, temperature_c: float | None, now: float, elapsed_s: float) -> None:
         """What went in and did not warm the water has been used."""
-        temperature_c, power_w = self.temperature_c, self.output.power_w
+        power_w = self.output.power_w
         if now < self.away_until or temperature_c is None or power_w is None:
             self._earlier_c = None
             return
@@ -212,10 +222,9 @@ class Tank(FlexibleLoad):
         return window_around(moment, self._settings.ready_by, self._zone)[1]
 
     def _target_c(self, deadline: float) -> float:
-        settings = self._settings
-        if self._can_disinfect and self._disinfection.is_near(deadline):
-            return max(settings.target_c, settings.disinfect_c + MARGIN_K)
-        return settings.target_c
+        if self._disinfection.is_near(deadline) and self._can_disinfect:
+            return max(self._settings.target_c, self._disinfecting_c)
+        return self._settings.target_c
 
     @property
     def _lacks_timer(self) -> bool:
@@ -225,8 +234,8 @@ class Tank(FlexibleLoad):
     @property
     def _top_c(self) -> float:
         own_limit_c = self._heater.limit_c if self._heater else None
-        return min(self._settings.top_c, own_limit_c or self._settings.top_c)
+        return own_limit_c if own_limit_c and own_limit_c < self._set_top_c else self._set_top_c
 
     @property
     def _can_disinfect(self) -> bool:
-        return self._top_c >= self._settings.disinfect_c + MARGIN_K
+        return self._top_c >= self._disinfecting_c
