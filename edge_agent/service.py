@@ -69,7 +69,7 @@ class Agent:
 
     def log_context(self) -> AbstractContextManager[None]:
         """Within it, and in tasks that start there, log lines name the home and the interval."""
-        return Bound({"home": self.store.home, "interval": self._current_interval})
+        return Bound(home=self.store.home, interval=self._current_interval)
 
     async def cycle(self) -> None:
         with self.log_context():

@@ -31,6 +31,9 @@ class Interval:
     def shifted(self, count: int) -> "Interval":
         return _interval(self.start + count * self.length_s, self.length_s)
 
+    def __hash__(self) -> int:
+        return hash(self.start)
+
     def __str__(self) -> str:
         return datetime.fromtimestamp(self.start, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 

@@ -4,18 +4,20 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 
 import structlog
-from structlog.typing import Processor
+from structlog.typing import EventDict, Processor
 
 _FORMAT_VARIABLE = "GRIDPACT_LOG_FORMAT"
+_bound: ContextVar[Mapping[str, object]] = ContextVar("bound")
 
 
 def configure_logging(level: int = logging.INFO) -> None:
     """JSON under systemd, and text elsewhere. GRIDPACT_LOG_FORMAT=json or text decides instead."""
     structlog.configure(
         processors=[
-            structlog.contextvars.merge_contextvars,
+            _add_bound,
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper(fmt="%Y-%m-%dT%H:%M:%SZ", utc=True),
             *_renderers(),
@@ -44,17 +46,19 @@ class Current:
 
 
 class Bound:
-    """As structlog's `bound_contextvars`, at a third of the cost. For one `with` block."""
+    """Lines in the block, and in tasks that start there, carry these values and no outer ones.
 
-    def __init__(self, values: Mapping[str, object]) -> None:
+    Every control cycle enters one, and structlog's `bound_contextvars` costs ten times as much.
+    """
+
+    def __init__(self, **values: object) -> None:
         self._values = values
 
     def __enter__(self) -> None:
-        self._tokens = structlog.contextvars.bind_contextvars(**self._values)
+        self._token = _bound.set(self._values)
 
-    def __exit__(self, *_: object) -> None:
-        for token in self._tokens.values():
-            token.var.reset(token)
+    def __exit__(self, _kind: object, _error: object, _traceback: object) -> None:
+        _bound.reset(self._token)
 
 
 class _Forwarder(logging.Handler):
@@ -64,6 +68,10 @@ class _Forwarder(logging.Handler):
         report = structlog.get_logger().bind(library=record.name)
         write = report.error if record.levelno >= logging.ERROR else report.warning
         write(record.getMessage().strip(), exc_info=record.exc_info)
+
+
+def _add_bound(_logger: object, _method: str, event: EventDict) -> EventDict:
+    return {**_bound.get({}), **event}
 
 
 def _renderers() -> list[Processor]:

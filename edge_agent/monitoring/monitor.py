@@ -43,8 +43,9 @@ class Monitor:
     def note_cycle(self) -> None:
         earlier, self._cycled_at = self._cycled_at, self._agent.clock.monotonic()
         for load in self._agent.household.all_loads:
-            wh = energy_wh(load.output.power_w or 0, self._cycled_at - earlier)
-            (self._taken_wh if wh >= 0 else self._given_wh)[load.name] += abs(wh)
+            if power_w := load.output.power_w:
+                wh = energy_wh(power_w, self._cycled_at - earlier)
+                (self._taken_wh if wh >= 0 else self._given_wh)[load.name] += abs(wh)
         self._cycles += 1
         self._cycled.set()
         self._cycled.clear()
