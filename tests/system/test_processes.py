@@ -42,6 +42,7 @@ profile = "mypv-ac-thor"
 volume_l = 200
 heater_kw = 3
 daily_use_kwh = 0
+disinfect_every_days = 0
 low_price_per_kwh = {value}
 high_price_per_kwh = {value}
 """
