@@ -22,22 +22,24 @@ def build_loads(
     """In the order in which they keep their power when the main fuse cannot carry them all."""
     zone, period_s = settings.timezone, settings.period_s
     for tank in settings.tanks:
-        yield _tank(tank, settings, wiring, memories.get(tank.name, {}))
+        yield _tank(tank, settings, wiring, memories)
     for car in settings.cars:
         charger, memory = wiring.charger(car.name, car), memories.get(car.name, {})
-        output = ChargerOutput(charger, car.most_a, car.phases, _pacing(car, settings))
+        output = ChargerOutput(charger, car.most_a, car.phases, _pacing(car, settings, memories))
         yield Car(car, output, charger=charger, zone=zone, period_s=period_s, memory=memory)
     for each in settings.appliances:
         relay, memory = wiring.relay(each.name, each), memories.get(each.name, {})
         switch = RelayOutput(
-            relay, each.power_kw * WH_PER_KWH, each.phases, _pacing(each, settings)
+            relay, each.power_kw * WH_PER_KWH, each.phases, _pacing(each, settings, memories)
         )
         yield Appliance(each, switch, zone=zone, period_s=period_s, memory=memory)
     for battery in settings.batteries:
         yield Battery(battery, wiring.battery(battery.name, battery), period_s)
 
 
-def _tank(tank: TankSettings, settings: GatewaySettings, wiring: Wiring, memory: Memory) -> Tank:
+def _tank(
+    tank: TankSettings, settings: GatewaySettings, wiring: Wiring, memories: Mapping[str, Memory]
+) -> Tank:
     rated_w = tank.heater_kw * WH_PER_KWH
     heater = None if tank.is_on_relay else wiring.heater(tank.name, tank)
     output: Output
@@ -46,7 +48,7 @@ def _tank(tank: TankSettings, settings: GatewaySettings, wiring: Wiring, memory:
         output = HeaterOutput(heater, rated_w, tank.phases, controller_w)
     else:
         relay = wiring.relay(tank.name, tank)
-        output = RelayOutput(relay, rated_w, tank.phases, _pacing(tank, settings))
+        output = RelayOutput(relay, rated_w, tank.phases, _pacing(tank, settings, memories))
     sensor: Heater | Thermometer | None = heater
     if tank.thermometer:
         sensor = wiring.thermometer(f"{tank.name} thermometer", tank.thermometer)
@@ -58,11 +60,13 @@ def _tank(tank: TankSettings, settings: GatewaySettings, wiring: Wiring, memory:
         sensor=sensor,
         zone=settings.timezone,
         period_s=settings.period_s,
-        memory=memory,
+        memory=memories.get(tank.name, {}),
     )
 
 
-def _pacing(load: LoadSettings, settings: GatewaySettings) -> Pacing:
+def _pacing(
+    load: LoadSettings, settings: GatewaySettings, memories: Mapping[str, Memory]
+) -> Pacing:
     digest = sha256(f"{settings.home} {load.name}".encode()).digest()
     stagger = int.from_bytes(digest[:4]) / 2**32
-    return Pacing(load.min_on_s, load.min_off_s, settings.period_s, stagger)
+    return Pacing(load.min_on_s, load.min_off_s, settings.period_s, stagger, load.name in memories)

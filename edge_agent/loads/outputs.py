@@ -31,6 +31,8 @@ class Pacing(NamedTuple):
     period_s: float
     stagger: float
     """Where in each interval this home's bursts start, from 0 to 1."""
+    is_restart: bool
+    """An earlier run may have switched it off a moment ago, so it starts with a rest."""
 
 
 class Output(ABC):
@@ -109,7 +111,7 @@ class _Bursts(Output):
         super().__init__(rated_w, phases)
         self._least_w = least_w
         self._pacing = pacing
-        self._unchanged_s = inf
+        self._unchanged_s = 0 if pacing.is_restart else inf
 
     @property
     def least_burst_wh(self) -> float:

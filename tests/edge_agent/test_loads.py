@@ -1,5 +1,6 @@
 """Relays, cars, hygiene and the main fuse, through real Modbus, judged by the simulated house."""
 
+from contextlib import closing
 from itertools import groupby
 
 import pytest
@@ -7,6 +8,8 @@ import pytest
 from edge_agent.control import Plan
 from edge_agent.household import Household
 from edge_agent.planning.prospects import Prospects
+from edge_agent.service import Agent
+from edge_agent.store import Store
 from edge_agent.trading.bids import Allotment
 from simulators.physics import HouseSpec, TankSpec
 from simulators.physics.specs import CarSpec, PlainLoadSpec, Visit
@@ -92,6 +95,23 @@ async def test_a_restart_finds_the_heater_on_and_puts_it_right():
         assert bench.house.powers().heater_w == 3000
         await bench.run(PERIOD_S)
         assert bench.house.powers().heater_w == 0
+
+
+async def test_a_gateway_that_keeps_crashing_does_not_chatter_a_relay(tmp_path):
+    async def live(cycles):
+        with closing(Store(tmp_path / "gateway.db", "home")) as store:
+            agent = Agent(bench.settings, store, bench.clock)
+            for _ in range(cycles):
+                await agent.cycle()
+                powers.append(bench.house.powers().heater_w)
+                bench.clock.advance_to(bench.clock.now() + PERIOD_S)
+            await agent.stop()
+
+    powers = []
+    async with relay_tank(start_c=30) as bench:
+        for cycles in (1, 1, 1, 11):
+            await live(cycles)
+    assert powers == [3000, 0, 0, *[0] * (300 // PERIOD_S), 3000]
 
 
 @pytest.mark.parametrize("fault", ["sentinels", "exception", "power-up value"])
