@@ -49,7 +49,7 @@ class Appliance(FlexibleLoad):
         wh = settings.need_kwh * WH_PER_KWH
         if deadline == self._deadline:
             wh = self._still_due_wh(wh - self._delivered_wh, start, now)
-        by_hand_wh = max(energy_wh(self.output.rated_w, self.output.by_hand_s - (start - now)), 0)
+        by_hand_wh = self._by_hand_wh(start, now)
         return Need(
             wh=wh,
             opens=min(opens, start) if by_hand_wh else opens,

@@ -100,6 +100,12 @@ class FlexibleLoad(ABC):
         due_wh = left_wh - self._coming_wh(start, now)
         return max(due_wh, self.output.least_burst_wh) if due_wh > 1 else 0
 
+    def _by_hand_wh(self, start: float, now: float) -> float:
+        """What it will take from `start`, which may have passed, for being switched on by hand."""
+        if not (by_hand_s := self.output.by_hand_s):
+            return 0
+        return energy_wh(self.output.rated_w, max(by_hand_s - (start - now), 0))
+
     def _coming_wh(self, start: float, now: float) -> float:
         """What the running interval will still deliver."""
         return energy_wh(self.output.mean_w, start - now) if start > now else 0

@@ -248,6 +248,19 @@ async def test_an_appliance_gets_its_energy_inside_its_window_each_day():
     assert totals[2] == pytest.approx(4000, abs=160)
 
 
+async def test_a_plan_made_late_in_a_dear_hour_does_not_start_an_appliance():
+    pump = {"name": "pump", "power_kw": 0.8, "need_kwh": 2, "channel": 2}
+    async with wired(
+        HouseSpec(FLAT, plain_loads=(PlainLoadSpec(800, relay=2),)),
+        {"relay": "waveshare-relay"},
+        lambda reach: {"appliances": [reach["relay"] | ON_RELAY | pump]},
+    ) as bench:
+        bench.household.planner.prospects = Prospects(FIRST_HOUR, (2, *[0.05] * 47), 0.01)
+        bench.clock.advance_to(MIDNIGHT + 2400)
+        await bench.run(1200)
+        assert bench.house.totals().plain_wh == 0
+
+
 async def test_a_local_plan_keeps_within_the_standing_share():
     async with home(start_c=42, tank={"ready_by": ["02:00"]}) as bench:
         bench.household.planner.prospects = Prospects(FIRST_HOUR, (0.1,) * 48, 0.01, (), 400)
