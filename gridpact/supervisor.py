@@ -1,12 +1,49 @@
-"""Tells systemd that a service is ready, and that it is still alive. See sd_notify(3)."""
+"""Keeps a service going: it restarts its side tasks, and reports to systemd (sd_notify(3))."""
 
 import asyncio
 import os
 import socket
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+
+import structlog
+
+from gridpact.errors import InputError
 
 _MICROSECONDS_PER_S = 1_000_000
 _REPORTS_PER_WATCHDOG = 4
+_FIRST_RETRY_S = 1
+_LONGEST_RETRY_S = 60
+
+OnReady = Callable[[], None]
+
+log = structlog.get_logger()
+
+
+async def keep_running(
+    name: str, run: Callable[[OnReady], Awaitable[None]], troubles: dict[str, str]
+) -> None:
+    """Runs until cancelled. From a failure until `run` is ready, `troubles[name]` says why."""
+    task, retry_s = asyncio.current_task(), _FIRST_RETRY_S
+
+    def on_ready() -> None:
+        nonlocal retry_s
+        retry_s = _FIRST_RETRY_S
+        troubles.pop(name, None)
+
+    # A clean-up that fails must not turn a stop into another try.
+    while task and not task.cancelling():
+        try:
+            await run(on_ready)
+        except Exception as error:
+            is_foreseen = isinstance(error, InputError)
+            trouble = str(error) if is_foreseen else f"{name} failed: {error!r}"
+            if troubles.get(name) != trouble:
+                log.warning(f"{trouble}; all else goes on", exc_info=not is_foreseen)
+            troubles[name] = trouble
+        if not task.cancelling():
+            await asyncio.sleep(retry_s)
+            retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
 
 
 def report_ready(*, period_s: float = 0) -> None:

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 
 import aiomqtt
@@ -14,6 +13,7 @@ from edge_agent.service import Agent
 from gridpact.cancellation import keeping_cancellation
 from gridpact.errors import InputError
 from gridpact.settings.fields import split_address
+from gridpact.supervisor import OnReady
 
 _MOST_QUEUED = 1000
 _MOST_COMMAND_BYTES = 100
@@ -23,7 +23,7 @@ _FAREWELL_S = 1
 log = structlog.get_logger()
 
 
-async def run_bridge(agent: Agent, settings: MqttSettings, on_ready: Callable[[], object]) -> None:
+async def run_bridge(agent: Agent, settings: MqttSettings, on_ready: OnReady) -> None:
     """Runs until cancelled. A broker that is lost, or never reached, is an InputError."""
     host, port = split_address(settings.broker)
     availability = f"{settings.topic}/availability"
