@@ -10,6 +10,7 @@ import structlog
 from coordinator.monitoring.monitor import Monitor
 from coordinator.page.app import serve_page
 from gridpact.supervisor import OnReady, keep_running
+from gridpact.web.server import until_moved
 
 log = structlog.get_logger()
 
@@ -32,4 +33,4 @@ async def _page(monitor: Monitor, on_ready: OnReady) -> None:
     async with serve_page(monitor, monitor.settings.page_settings) as url:
         log.info("serving the page", url=url)
         on_ready()
-        await asyncio.Future()
+        await until_moved(monitor.settings.page_settings)

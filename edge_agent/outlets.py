@@ -42,11 +42,12 @@ async def _page(agent: "Agent", on_ready: OnReady) -> None:
     # In a thread, because the import would hold up the loads for a second on a Pi.
     await asyncio.to_thread(import_module, "edge_agent.page.app")
     from edge_agent.page.app import serve_page
+    from gridpact.web.server import until_moved
 
     async with serve_page(agent, agent.settings.page) as url:
         log.info("serving the page", url=url)
         on_ready()
-        await asyncio.Future()
+        await until_moved(agent.settings.page)
 
 
 async def _mqtt(agent: "Agent", on_ready: OnReady) -> None:

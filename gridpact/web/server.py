@@ -4,7 +4,8 @@ import asyncio
 import os
 import socket
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from typing import Any
 
 import uvicorn
 from starlette.applications import Starlette
@@ -17,6 +18,7 @@ from gridpact.web.settings import PageSettings
 
 _MOST_CONNECTIONS = 100
 _FAREWELL_S = 1
+_LOOK_UP_EVERY_S = 60
 
 
 @asynccontextmanager
@@ -48,14 +50,33 @@ async def serve(routes: Sequence[BaseRoute], settings: PageSettings) -> AsyncIte
             await server.shutdown([listener])
 
 
+async def until_moved(settings: PageSettings) -> None:
+    """Returns when the name in `listen` has lost its address, which a socket does not notice."""
+    first, *_ = await _addresses(settings)
+    while True:
+        await asyncio.sleep(_LOOK_UP_EVERY_S)
+        # A name that cannot be looked up just now may not have moved.
+        with suppress(OSError):
+            if first not in await _addresses(settings):
+                return
+
+
 async def _listener(settings: PageSettings) -> socket.socket:
-    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
-        found = await asyncio.get_running_loop().getaddrinfo(
-            settings.host, settings.port, family=family, type=socket.SOCK_STREAM
-        )
-        return socket.create_server(found[0][4], family=family)
+        first, *_ = await _addresses(settings)
+        return socket.create_server(first, family=_family(settings))
     except (OSError, UnicodeError) as error:
         number = getattr(error, "errno", None) or 0
         cause = os.strerror(number) if number > 0 else "the name is not known"
         raise InputError(f"the page cannot listen on {settings.listen}: {cause}") from error
+
+
+async def _addresses(settings: PageSettings) -> list[tuple[Any, ...]]:
+    found = await asyncio.get_running_loop().getaddrinfo(
+        settings.host, settings.port, family=_family(settings), type=socket.SOCK_STREAM
+    )
+    return [address for *_, address in found]
+
+
+def _family(settings: PageSettings) -> socket.AddressFamily:
+    return socket.AF_INET6 if ":" in settings.host else socket.AF_INET

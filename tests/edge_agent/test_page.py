@@ -2,13 +2,16 @@
 
 import re
 import shutil
+import socket
 
 import httpx
 import pytest
 from playwright.async_api import async_playwright, expect
 from prometheus_client.parser import text_string_to_metric_families
 
+from edge_agent.outlets import open_outlets
 from edge_agent.page.app import serve_page
+from gridpact.web import server
 from tests.conftest import unavailable
 from tests.edge_agent.member import eventually, member
 
@@ -116,3 +119,26 @@ async def test_a_refusal_is_shown_as_text(tmp_path):
         answer = await client.post("/away", data={"until": "<b>soon</b>"})
         assert answer.status_code == 400
         assert "&lt;b&gt;soon&lt;/b&gt;&#34; is not a time" in answer.text
+
+
+async def test_a_page_that_listens_on_a_name_follows_it_to_a_new_address(tmp_path, monkeypatch):
+    def answers_at(address):
+        with socket.socket() as client:
+            return client.connect_ex((address, port)) == 0
+
+    def look_up(name, *more):
+        asked.append(name)
+        return real(names.get(name, name), *more)
+
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    names, asked, real = {"pi.local": "127.0.0.1"}, [], socket.getaddrinfo
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    monkeypatch.setattr(server, "_LOOK_UP_EVERY_S", 0.01)
+    page = {"listen": f"pi.local:{port}", "password": "long enough"}
+    async with member(tmp_path, page=page) as home, open_outlets(home.agent):
+        await eventually(lambda: asked.count("pi.local") > 3)
+        assert answers_at("127.0.0.1")
+        names["pi.local"] = "127.0.0.2"
+        await eventually(lambda: answers_at("127.0.0.2"))
+        assert not answers_at("127.0.0.1")
