@@ -11,7 +11,7 @@ from edge_agent.loads.outputs import MAINS_V
 from edge_agent.loads.settings import ApplianceSettings, BatterySettings, CarSettings, TankSettings
 from edge_agent.mqtt.settings import MqttSettings
 from gridpact.settings import Address, Name, Section, SettingsPath, Zone
-from gridpact.settings.fields import check_distinct
+from gridpact.settings.fields import beside_settings_file, check_distinct
 from gridpact.web.settings import PageSettings
 
 DEFAULT_IDENTITY = Path("identity.json")
@@ -77,7 +77,7 @@ class GatewaySettings(Section):
         """Each device looks its profile up as it is checked, so the folder has to come first."""
         folder = values.get("profiles_folder") if isinstance(values, dict) else None
         if isinstance(folder, str) and info.context:
-            info.context["profiles_folder"] = info.context["folder"] / Path(folder).expanduser()
+            info.context["profiles_folder"] = beside_settings_file(Path(folder), info)
         return values
 
     @model_validator(mode="after")
@@ -92,6 +92,11 @@ class GatewaySettings(Section):
                 raise ValueError(f"{owner} and {load.name} have the same url, unit and channel")
             if self.main_fuse and load.phases > self.main_fuse.phases:
                 raise ValueError(f"{load.name} has three phases, but the main fuse has one")
+            if not (self.watch_only or load.profile.roles[load.role].takes_commands):
+                raise ValueError(
+                    f"{load.name}: {load.profile.name} takes no commands, so the home cannot trade"
+                    " with it. Give the profile its actions, or leave the load out"
+                )
             allowed = self.watch_only or load.allow_without_timer
             if not (allowed or load.profile.has_own_timer(load.role)):
                 raise ValueError(

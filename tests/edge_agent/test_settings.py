@@ -67,3 +67,29 @@ def test_unsafe_wiring_is_refused(tmp_path):
         path.write_text(everything.replace(right, wrong))
         with pytest.raises(InputError, match=cause):
             load_settings(path, GatewaySettings)
+
+
+def test_a_profiles_folder_under_an_unknown_user_is_refused(tmp_path):
+    path = tmp_path / "gateway.toml"
+    path.write_text(f'profiles_folder = "~no-such-user/profiles"\n{EXAMPLE}')
+    with pytest.raises(InputError, match='"~no-such-user" has no home folder'):
+        load_settings(path, GatewaySettings)
+
+
+def test_a_battery_that_takes_no_commands_may_only_be_watched(tmp_path):
+    (tmp_path / "profiles").mkdir()
+    (tmp_path / "profiles/gauge.toml").write_text(
+        'description = "x"\n'
+        "battery.readings = { soc_pct = { address = 1 }, power_w = { address = 2 } }"
+    )
+    path = tmp_path / "gateway.toml"
+    text = (
+        'profiles_folder = "profiles"\n'
+        'batteries = [{ url = "tcp://127.0.0.1:5024", profile = "gauge", capacity_kwh = 10,'
+        f" power_kw = 5, allow_without_timer = true }}]\n{EXAMPLE}"
+    )
+    path.write_text(f"watch_only = true\n{text}")
+    assert len(load_settings(path, GatewaySettings).batteries) == 1
+    path.write_text(text)
+    with pytest.raises(InputError, match="gauge takes no commands"):
+        load_settings(path, GatewaySettings)
