@@ -44,7 +44,7 @@ async def _page(agent: "Agent", on_ready: OnReady) -> None:
     from edge_agent.page.app import serve_page
     from gridpact.web.server import until_moved
 
-    async with serve_page(agent, agent.settings.page) as url:
+    async with serve_page(agent) as url:
         log.info("serving the page", url=url)
         on_ready()
         await until_moved(agent.settings.page)

@@ -17,7 +17,7 @@ from gridpact.clock import Clock
 from gridpact.errors import InputError
 from gridpact.units import DAY_S
 
-MOST_AWAY_DAYS = 366
+_MOST_DAYS = 366
 # After a power cut this long, nobody is waiting for that bath any more.
 _STALE_BOOST_S = DAY_S
 
@@ -120,6 +120,6 @@ class Overrides:
         ahead_s = moment - self._clock.now()
         if ahead_s <= 0:
             raise InputError(f"{given:%Y-%m-%d %H:%M} has already passed")
-        if ahead_s > MOST_AWAY_DAYS * DAY_S:
-            raise InputError(f"{given:%Y-%m-%d} is more than {MOST_AWAY_DAYS} days away, the limit")
+        if ahead_s > _MOST_DAYS * DAY_S:
+            raise InputError(f"{given:%Y-%m-%d} is more than {_MOST_DAYS} days away, the limit")
         return moment

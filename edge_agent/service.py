@@ -14,6 +14,7 @@ from edge_agent.devices.wiring import Wiring
 from edge_agent.household import Household
 from edge_agent.identity.file import home_of
 from edge_agent.loads.load import Memory
+from edge_agent.market_clock import MarketClock
 from edge_agent.metering.recorder import Recorder
 from edge_agent.metering.usage import Usage
 from edge_agent.monitoring.monitor import Monitor
@@ -25,7 +26,6 @@ from edge_agent.store import Store
 from edge_agent.store.file import sole_use
 from edge_agent.store.notes import Note
 from edge_agent.trading.conversation import Conversation
-from edge_agent.trading.market_clock import MarketClock
 from edge_agent.trading.trader import Trader
 from edge_agent.trading.uplink import Uplink
 from gridpact.clock import Clock, SystemClock
@@ -34,8 +34,7 @@ from gridpact.logs import Bound, Current
 from gridpact.supervisor import report_alive, report_ready
 from gridpact.units import DAY_S
 
-Memories = dict[str, dict[str, float]]
-_MEMORIES = Note("loads", Memories)
+_MEMORIES = Note("loads", dict[str, dict[str, float]])
 
 log = structlog.get_logger()
 

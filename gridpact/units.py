@@ -5,17 +5,17 @@ times energy is money with no rounding.
 """
 
 WH_PER_KWH = 1000
-NANO_PER_WH_IN_ONE_PER_KWH = 1_000_000
+_NANO_PER_WH_IN_ONE_PER_KWH = 1_000_000
 HOUR_S = 3600
 DAY_S = 86_400
 
 
 def nano_per_wh(price_per_kwh: float) -> int:
-    return round(price_per_kwh * NANO_PER_WH_IN_ONE_PER_KWH)
+    return round(price_per_kwh * _NANO_PER_WH_IN_ONE_PER_KWH)
 
 
 def per_kwh(price_nano_per_wh: float) -> float:
-    return price_nano_per_wh / NANO_PER_WH_IN_ONE_PER_KWH
+    return price_nano_per_wh / _NANO_PER_WH_IN_ONE_PER_KWH
 
 
 def kwh(energy_wh: float) -> float:

@@ -27,14 +27,14 @@ def profiles(
     if as_json:
         print_json([_summary(profile) for profile in known])
     elif markdown:
-        print(device_tables(known), end="")
+        print(_device_tables(known), end="")
     else:
         width = max(len(profile.name) for profile in known)
         for profile in known:
             print(f"{profile.name:<{width}}  {profile.description} ({', '.join(profile.roles)})")
 
 
-def device_tables(known: Sequence[Profile]) -> str:
+def _device_tables(known: Sequence[Profile]) -> str:
     devices = (
         (
             f"`{profile.name}`",

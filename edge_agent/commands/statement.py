@@ -28,13 +28,13 @@ def statement(
     period = Period.chosen(first, last, chosen_zone(timezone, settings.timezone), time.time())
     try:
         with closing(Store(settings.store, settings.home, read_only=True)) as store:
-            own = home_statement(store, period)
+            own = _home_statement(store, period)
     except sqlite3.Error as error:
         raise InputError.at(settings.store, f"cannot be read: {error}") from error
     print_statement(own, as_json=as_json, as_csv=as_csv)
 
 
-def home_statement(store: Store, period: Period) -> Statement:
+def _home_statement(store: Store, period: Period) -> Statement:
     bills = {str(day): bill_for(store, store.home, *span) for day, span in period.days().items()}
     lines = {day: bill for day, bill in bills.items() if bill.intervals}
     currency = store.trades.membership.currency

@@ -31,13 +31,10 @@ class Finding(NamedTuple):
     is_fault: bool = True
     """False for something to know, which does not stop the agent from working."""
 
-    def __str__(self) -> str:
-        return f"{self.device}: {self.text}"
 
-
-async def diagnose(wiring: Wiring, parts: Sequence[Part] | None = None) -> list[Finding]:
-    """Reads every device once. `parts` defaults to all that the wiring has handed out."""
-    parts = wiring.parts if parts is None else parts
+async def diagnose(wiring: Wiring) -> list[Finding]:
+    """Reads every device once."""
+    parts = wiring.parts
     await wiring.poll()
     await wiring.settle()
     findings = [

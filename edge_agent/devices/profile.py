@@ -9,8 +9,7 @@ from pydantic import Field, model_validator
 
 from edge_agent.devices.bus import Table
 from edge_agent.devices.registers import WordOrder
-from edge_agent.devices.role_map import ROLES, RoleMap
-from edge_agent.devices.role_map import Role as Role
+from edge_agent.devices.role_map import ROLES, Role, RoleMap
 from gridpact.settings import Section, load_settings
 from gridpact.settings.fields import suggestion
 
@@ -76,11 +75,7 @@ class Profile(Section):
         return self.unit if role_map is None or role_map.unit is None else role_map.unit
 
 
-def find_profile(name: object, role: Role | None = None, folder: Path | None = None) -> Profile:
-    return find_profile_for(name, (role,) if role else ROLES, folder)
-
-
-def find_profile_for(name: object, roles: tuple[Role, ...], folder: Path | None) -> Profile:
+def find_profile(name: object, roles: tuple[Role, ...], folder: Path | None) -> Profile:
     """A profile with any of these roles. One in the user's folder replaces its shipped namesake."""
     path = _files(folder).get(str(name))
     named = _load(path) if path else None

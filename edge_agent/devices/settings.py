@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator, ValidationInfo, field_validator, mod
 
 from edge_agent.devices.bus import Target
 from edge_agent.devices.endpoint import Endpoint, parse_endpoint
-from edge_agent.devices.profile import Profile, find_profile_for
+from edge_agent.devices.profile import Profile, find_profile
 from edge_agent.devices.role_map import ROLES, Role
 from gridpact.settings import Section
 
@@ -33,7 +33,7 @@ class DeviceSettings(Section):
     @classmethod
     def _find_profile(cls, name: object, info: ValidationInfo) -> Profile:
         folder = (info.context or {}).get("profiles_folder")
-        return find_profile_for(name, cls.roles, Path(folder) if folder else None)
+        return find_profile(name, cls.roles, Path(folder) if folder else None)
 
     @model_validator(mode="after")
     def _has_the_channel(self) -> Self:
@@ -67,10 +67,6 @@ class MeterSettings(DeviceSettings):
 class InverterSettings(DeviceSettings):
     roles = ("inverter",)
     peak_kw: float = Field(gt=0, le=1000)
-
-
-class HeaterSettings(DeviceSettings):
-    roles = ("heater",)
 
 
 class RelaySettings(DeviceSettings):

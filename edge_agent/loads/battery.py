@@ -15,7 +15,7 @@ from gridpact.units import DAY_S, WH_PER_KWH, energy_wh
 _STEP_W = 10
 
 
-class BatteryOutput(Output):
+class _BatteryOutput(Output):
     """Charging is positive."""
 
     def __init__(self, battery: roles.Battery, rated_w: float, phases: int) -> None:
@@ -39,7 +39,7 @@ class Battery(FlexibleLoad):
     runs_itself = True
 
     def __init__(self, settings: BatterySettings, battery: roles.Battery, period_s: float) -> None:
-        output = BatteryOutput(battery, settings.power_kw * WH_PER_KWH, settings.phases)
+        output = _BatteryOutput(battery, settings.power_kw * WH_PER_KWH, settings.phases)
         super().__init__(settings.name, output, period_s, looks_ahead=True)
         self._settings = settings
         self._battery = battery

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from edge_agent.market_clock import MarketClock
 from edge_agent.metering.usage import Checkpoint, Metering, Sample, Usage
-from edge_agent.trading.market_clock import MarketClock
 
 _UNDATED_STEP_S = 60
 _MOST_UNDATED = 10_000

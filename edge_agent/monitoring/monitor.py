@@ -5,17 +5,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
-from functools import cache
-from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 from edge_agent.loads.battery import Battery
 from edge_agent.loads.car import Car
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.loads.tank import Tank
+from edge_agent.market_clock import WORTH_TELLING_SKEW_S
 from edge_agent.monitoring.accounts import Costs, steps_ahead, traded_price
 from edge_agent.monitoring.reasons import Situation, explain
 from edge_agent.monitoring.snapshot import Check, Kind, LoadState, Snapshot
+from edge_agent.trading.conversation import VERSION
 from gridpact.intervals import Interval
 from gridpact.units import energy_wh
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _KINDS: dict[type, Kind] = {Tank: "tank", Car: "car", Battery: "battery"}
 _STALLED_PERIODS = 3
 _LEAST_STALL_S = 30
-_WORTH_TELLING_SKEW_S = 30
+_EFFECT_S = 0.5
 
 
 class Monitor:
@@ -50,9 +50,10 @@ class Monitor:
         self._cycled.set()
         self._cycled.clear()
 
-    async def wait_for_cycle(self, most_s: float) -> None:
+    async def wait_for_effect(self) -> None:
+        """Gives the loads a moment to follow an override, so that the next snapshot shows it."""
         with suppress(TimeoutError):
-            async with asyncio.timeout(most_s):
+            async with asyncio.timeout(_EFFECT_S):
                 await self._cycled.wait()
 
     def checks(self) -> dict[Check, bool]:
@@ -82,7 +83,7 @@ class Monitor:
         import_wh, export_wh = household.meter.counters_wh or (None, None)
         checks = self.checks()
         return Snapshot(
-            version=_version(),
+            version=VERSION,
             home=store.home,
             supplier=membership.supplier,
             currency=membership.currency,
@@ -157,7 +158,7 @@ class Monitor:
         if not checks["coordinator"]:
             cause = agent.uplink.problem or "connecting"
             yield f"no connection to the supplier, so the home follows its own plan ({cause})"
-        if abs(skew_s := agent.clock.skew_s) > _WORTH_TELLING_SKEW_S:
+        if abs(skew_s := agent.clock.skew_s) > WORTH_TELLING_SKEW_S:
             way = "ahead" if skew_s > 0 else "behind"
             yield f"the gateway's clock is {abs(skew_s):.0f} s {way}, so it goes by the supplier's"
         yield from self.troubles.values()
@@ -167,8 +168,3 @@ def _total(values: Iterable[float | None]) -> float | None:
     """A sum with a part missing would look like a counter that was reset."""
     parts = list(values)
     return None if not parts or None in parts else sum(filter(None, parts))
-
-
-@cache
-def _version() -> str:
-    return version("gridpact")

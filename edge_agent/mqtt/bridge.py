@@ -17,7 +17,6 @@ from gridpact.supervisor import OnReady
 
 _MOST_QUEUED = 1000
 _MOST_COMMAND_BYTES = 100
-_EFFECT_S = 0.5
 _FAREWELL_S = 1
 
 log = structlog.get_logger()
@@ -99,7 +98,7 @@ class _Bridge:
             else:
                 try:
                     self._obey(topic.value, message.payload)
-                    await self._agent.monitor.wait_for_cycle(_EFFECT_S)
+                    await self._agent.monitor.wait_for_effect()
                 except InputError as error:
                     log.warning("MQTT command refused", topic=topic.value, cause=str(error))
                 await self._publish()

@@ -16,20 +16,13 @@ from gridpact.errors import InputError
 from gridpact.web.monitoring import health_route, metrics_route, new_registry
 from gridpact.web.pages import Templates, read_form
 from gridpact.web.server import serve
-from gridpact.web.settings import PageSettings
-
-# An action waits this long for the loads to follow, so that the next view shows its effect.
-_EFFECT_S = 0.5
-_ANY_FREE_PORT = PageSettings()
 
 _templates = Templates(
     "edge_agent.page", power=wording.power, energy=wording.energy, price=wording.price
 )
 
 
-def serve_page(
-    agent: Agent, settings: PageSettings = _ANY_FREE_PORT
-) -> AbstractAsyncContextManager[str]:
+def serve_page(agent: Agent) -> AbstractAsyncContextManager[str]:
     """Serves an open agent's page, and gives its URL."""
     monitor, overrides = agent.monitor, agent.overrides
 
@@ -51,7 +44,7 @@ def serve_page(
                     act(await read_form(request))
             except InputError as error:
                 return page(str(error))
-            await monitor.wait_for_cycle(_EFFECT_S)
+            await monitor.wait_for_effect()
             return RedirectResponse("/", 303)
 
         return Route(path, endpoint, methods=["POST"])
@@ -71,4 +64,4 @@ def serve_page(
         health_route(lambda: {str(name): ok for name, ok in monitor.checks().items()}),
         metrics_route(new_registry(lambda: metrics_of(monitor.snapshot()))),
     ]
-    return serve(routes, settings)
+    return serve(routes, agent.settings.page)

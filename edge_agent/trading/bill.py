@@ -4,8 +4,6 @@ from edge_agent.store import Store
 from gridpact.market.contracts import net_purchase_wh
 from gridpact.market.settlement import Bill, contracts_nano
 
-__all__ = ["Bill", "bill_for"]
-
 
 def bill_for(store: Store, home: str, start: float, end: float) -> Bill:
     """Only the rates and the rebate are taken on the coordinator's word, and its reading for an

@@ -4,8 +4,8 @@ from importlib.metadata import version
 
 import structlog
 
+from edge_agent.market_clock import MarketClock
 from edge_agent.store import Store
-from edge_agent.trading.market_clock import MarketClock
 from edge_agent.trading.trader import Trader
 from gridpact.errors import ProtocolError
 from gridpact.market.rungs import Menus, Rungs
@@ -27,7 +27,7 @@ _MOST_MARKETS = 400
 _MOST_MENUS = 2000
 _MOST_LOTS = 50_000
 _FURTHEST_S = 4 * DAY_S
-_VERSION = version("gridpact")
+VERSION = version("gridpact")
 
 log = structlog.get_logger()
 
@@ -46,7 +46,7 @@ class Conversation:
         self._batches = 0
         self._uploading: Readings | None = None
         member = store.trades.membership
-        self.hello = Hello(home, member.ledger, member.cursor, member.settled_cursor, _VERSION)
+        self.hello = Hello(home, member.ledger, member.cursor, member.settled_cursor, VERSION)
 
     def begin(self, welcome: Welcome) -> list[FromGateway]:
         self._welcome = welcome

@@ -10,7 +10,7 @@ import typer
 from gridpact.errors import InputError
 from gridpact.settings.fields import parse_zone
 
-MOST_DAYS = 400
+_MOST_DAYS = 400
 _DAY = timedelta(days=1)
 
 FirstDay = Annotated[
@@ -38,8 +38,8 @@ class Period:
         first_day = _day("--from", first) if first else last_day.replace(day=1)
         if first_day > last_day:
             raise InputError(f"--from ({first_day}) comes after --to ({last_day})")
-        if (last_day - first_day).days >= MOST_DAYS:
-            raise InputError(f"{first_day} to {last_day} is more than {MOST_DAYS} days, the limit")
+        if (last_day - first_day).days >= _MOST_DAYS:
+            raise InputError(f"{first_day} to {last_day} is more than {_MOST_DAYS} days, the limit")
         return cls(first_day, last_day, zone)
 
     @property

@@ -10,7 +10,7 @@ from gridpact.timeseries.timeline import LONGEST_STEP_S
 from gridpact.timeseries.times import EPOCH
 from gridpact.units import DAY_S, HOUR_S
 
-MINUTES = 1440
+_MINUTES = 1440
 LONGEST_GAP_S = 2 * HOUR_S
 
 
@@ -41,7 +41,7 @@ def minute_means_w(series: Series, day: date | None) -> tuple[tuple[float, ...],
             covered_s[minute] = covered_s.get(minute, 0) + overlap_s
             mean = means.get(minute, reading.power_w)
             means[minute] = mean + (reading.power_w - mean) * overlap_s / covered_s[minute]
-    filled = sum(minute not in means for minute in range(MINUTES))
+    filled = sum(minute not in means for minute in range(_MINUTES))
     known = sorted(means)
     for before, after in pairwise(known):
         if (after - before - 1) * 60 <= LONGEST_GAP_S:
@@ -49,8 +49,8 @@ def minute_means_w(series: Series, day: date | None) -> tuple[tuple[float, ...],
             for minute in range(before + 1, after):
                 means[minute] = means[before] + slope * (minute - before)
     # A gap at either end of the day has only one neighbour to go by.
-    inside = [minute for minute in range(MINUTES) if minute in means]
-    nearest = (min(max(minute, inside[0]), inside[-1]) for minute in range(MINUTES))
+    inside = [minute for minute in range(_MINUTES) if minute in means]
+    nearest = (min(max(minute, inside[0]), inside[-1]) for minute in range(_MINUTES))
     return tuple(means[minute] for minute in nearest), filled
 
 

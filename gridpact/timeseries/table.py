@@ -15,7 +15,7 @@ from gridpact.timeseries.numbers import is_number
 from gridpact.timeseries.stamps import parse_stamp
 
 LIMIT_MIB = 32
-MOST_COLUMNS = 2_048
+_MOST_COLUMNS = 2_048
 _HEADER_WITHIN_ROWS = 50
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|average|mean):?")
 _CURRENCY = re.compile(r"[(\[]?([€£$]|EUR|GBP|USD)[)\]]?")
@@ -52,8 +52,8 @@ def parse_table(path: Path, text: str) -> Table:
         raise InputError.at(path, "is empty")
     delimiter, header = _find_header(path, text)
     names = _without_trailing_blanks(header.cells)
-    if len(names) > MOST_COLUMNS:
-        cause = f"has {len(names):,} columns; the limit is {MOST_COLUMNS:,}"
+    if len(names) > _MOST_COLUMNS:
+        cause = f"has {len(names):,} columns; the limit is {_MOST_COLUMNS:,}"
         raise InputError.at(path, cause, line=header.line)
     body = [row for row in _rows(path, text, delimiter) if row.line > header.line]
     while body and _is_footer(body[-1]):

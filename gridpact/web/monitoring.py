@@ -20,7 +20,7 @@ class _OnDemand(Collector):
         return self._collect()
 
 
-def new_registry(collect: Callable[[], Iterable[Metric]] = tuple) -> CollectorRegistry:
+def new_registry(collect: Callable[[], Iterable[Metric]]) -> CollectorRegistry:
     """With the process's own metrics, and whatever `collect` gives at each scrape."""
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)

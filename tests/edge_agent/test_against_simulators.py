@@ -7,9 +7,9 @@ import pytest
 
 from edge_agent.devices.settings import (
     BatterySettings,
-    HeaterSettings,
     InverterSettings,
     MeterSettings,
+    SwitchableSettings,
 )
 from edge_agent.devices.wiring import Wiring
 from simulators.clock import VirtualClock
@@ -87,7 +87,7 @@ async def test_an_inverter_is_curtailed_and_released(connect):
 @pytest.mark.parametrize("model", ["mypv-ac-thor", "mypv-ac-elwa-2"])
 async def test_a_heater_follows_its_set_point(connect, model):
     house, settings = await connect(model, tank=TankSpec(start_c=47))
-    heater = connect.wiring.heater("tank", HeaterSettings(**settings))
+    heater = connect.wiring.heater("tank", SwitchableSettings(**settings))
     await connect.wait(0)
     await heater.set_power(640)
     assert (house.powers().heater_w, heater.temperature_c) == (640, 47)

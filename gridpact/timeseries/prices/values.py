@@ -10,7 +10,7 @@ from gridpact.errors import InputError
 from gridpact.timeseries.hints import DateOrder
 
 PriceUnit = Literal["kwh", "mwh", "cents"]
-DIVISORS = {"kwh": 1, "mwh": 1000, "cents": 100}
+_DIVISORS = {"kwh": 1, "mwh": 1000, "cents": 100}
 """What turns a price in each unit into one per kWh."""
 DEAREST_PER_KWH = 100_000
 
@@ -35,7 +35,7 @@ class PriceHints:
     area: str | None = None
 
     def __post_init__(self) -> None:
-        if self.unit is not None and self.unit.lower() not in DIVISORS:
+        if self.unit is not None and self.unit.lower() not in _DIVISORS:
             raise InputError(f"--unit must be kwh, mwh or cents, not {self.unit!r}")
         if self.date_order not in (None, "dmy", "mdy"):
             raise InputError(f"--date-order must be dmy or mdy, not {self.date_order!r}")
@@ -43,9 +43,9 @@ class PriceHints:
 
 def in_per_kwh(number: float, unit: str) -> float:
     """Raises ValueError, with the cause, for what cannot be a price."""
-    if not abs(number) <= DEAREST_PER_KWH * DIVISORS[unit]:
+    if not abs(number) <= DEAREST_PER_KWH * _DIVISORS[unit]:
         raise ValueError("is too large for a price")
-    return round(number / DIVISORS[unit], 10) + 0.0  # The sum turns -0.0 into 0.0.
+    return round(number / _DIVISORS[unit], 10) + 0.0  # The sum turns -0.0 into 0.0.
 
 
 def chosen_area(path: Path, areas: Collection[str], wanted: str | None) -> str:

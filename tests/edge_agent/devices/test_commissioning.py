@@ -13,6 +13,7 @@ from edge_agent.commands.probe import probe
 from edge_agent.commands.profiles import profiles
 from edge_agent.devices.diagnosis import diagnose
 from edge_agent.devices.profile import find_profile
+from edge_agent.devices.role_map import ROLES
 from edge_agent.devices.settings import SwitchableSettings
 from gridpact.errors import InputError
 from tests.edge_agent.devices.wire import Unit, captured, chain, line, words
@@ -35,7 +36,7 @@ async def findings(units, role, profile, **more):
         served.connect(role, profile, **more)
         found = await diagnose(served.wiring)
     assert not any(unit.writes for unit in served.units.values())
-    return "\n".join(map(str, found))
+    return "\n".join(f"{each.device}: {each.text}" for each in found)
 
 
 def test_the_manuals_tables_are_current(capsys):
@@ -71,7 +72,7 @@ async def test_the_manuals_examples_work_from_a_folder(tmp_path):
 def test_a_broken_profile_is_refused_by_name(tmp_path, text, cause):
     (tmp_path / "own.toml").write_text(f'description = "x"\n{text}')
     with pytest.raises(InputError, match=rf"own\.toml.*{cause}"):
-        find_profile("own", folder=tmp_path)
+        find_profile("own", ROLES, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,8 @@ class Line:
         more = {"url": self.url, "profile": profile, "timeout_s": 20, **more}
         if role == "inverter":
             more["peak_kw"] = 5
-        model = getattr(settings, f"{role.title()}Settings")
+        kind = "Switchable" if role == "heater" else role.title()
+        model = getattr(settings, f"{kind}Settings")
         arguments = [model.model_validate(more, context={"profiles_folder": folder})]
         names = [] if role in ("meter", "inverter") else [role]
         return getattr(self.wiring, role)(*names, *arguments)

@@ -6,7 +6,7 @@ from gridpact.clock import Clock
 
 # Less than this is the network's delay, and following it would only blur the intervals' edges.
 _TOLERANCE_S = 0.5
-_WORTH_TELLING_S = 30
+WORTH_TELLING_SKEW_S = 30
 
 log = structlog.get_logger()
 
@@ -38,7 +38,7 @@ class MarketClock:
 
     def confirm(self, market_now: float | None) -> None:
         error_s = 0 if market_now is None else market_now - self.now()
-        if abs(error_s) > _WORTH_TELLING_S:
+        if abs(error_s) > WORTH_TELLING_SKEW_S:
             log.warning("the clock was wrong; going by the coordinator's", by_s=round(-error_s))
         correction_s = error_s if abs(error_s) > _TOLERANCE_S else 0
         if correction_s or self._offset_s is None:
