@@ -128,7 +128,6 @@ class Tank(FlexibleLoad):
             opens, deadline = self.away_until - DAY_S, self.away_until
         forced_to_c = max(self._forced_to_c or self._floor_c(start), self._boost_to_c or 0)
         urgent_wh = max(wh_to(forced_to_c), 0)
-        by_hand_wh = energy_wh(self.output.rated_w, self.output.by_hand_s - (start - now))
         return Need(
             wh=max(
                 wh_to(self._target_c(deadline))
@@ -141,7 +140,7 @@ class Tank(FlexibleLoad):
             low_price=settings.low_price_per_kwh,
             high_price=settings.high_price_per_kwh,
             room_wh=wh_to(top_c),
-            urgent_wh=max(urgent_wh, by_hand_wh),
+            urgent_wh=max(urgent_wh, self._by_hand_wh(start, now)),
         )
 
     def schedule(

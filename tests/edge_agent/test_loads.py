@@ -261,6 +261,14 @@ async def test_a_plan_made_late_in_a_dear_hour_does_not_start_an_appliance():
         assert bench.house.totals().plain_wh == 0
 
 
+async def test_a_plan_made_late_in_a_dear_hour_does_not_heat_a_hot_tank():
+    async with home(start_c=62) as bench:
+        bench.household.planner.prospects = Prospects(FIRST_HOUR, (2, *[0.05] * 47), 0.01)
+        bench.clock.advance_to(MIDNIGHT + 3000)
+        await bench.run(600)
+        assert bench.house.totals().heater_wh == 0
+
+
 async def test_a_local_plan_keeps_within_the_standing_share():
     async with home(start_c=42, tank={"ready_by": ["02:00"]}) as bench:
         bench.household.planner.prospects = Prospects(FIRST_HOUR, (0.1,) * 48, 0.01, (), 400)
