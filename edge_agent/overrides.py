@@ -45,6 +45,7 @@ class Overrides:
         self._saved = _Wishes()
         with store.surviving_faults():
             self._saved = store.recall(_WISHES) or self._saved
+        self._generation = store.generation
         self._away_until = self._saved.away_until
         self._boosted_at = dict(self._saved.boosted_at)
         for load in household.loads:
@@ -95,7 +96,9 @@ class Overrides:
         self._changed.clear()
 
     def save(self) -> None:
-        """Called every cycle too, since a boost ends by itself."""
+        """Called every cycle too, since a boost ends by itself and a damaged store is replaced."""
+        if self._generation != self._store.generation:
+            self._generation, self._saved = self._store.generation, _Wishes()
         boosted_at = {
             load.name: self._boosted_at.setdefault(load.name, self._clock.now())
             for load in self._household.loads

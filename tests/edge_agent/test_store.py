@@ -185,3 +185,18 @@ def test_damage_to_old_records_is_found_though_the_gateway_never_reads_them(path
                 store.prune()
         assert store.trades.settlements(0, HOUR.end) == []
     assert path.with_name("gateway.db.damaged-1").exists()
+
+
+async def test_a_household_stays_away_when_its_store_is_replaced(path):
+    async with home() as bench:
+        with closing(Store(path, "home")) as store:
+            agent = Agent(bench.settings, store, bench.clock)
+            agent.overrides.set_away(str(FIRST_HOUR.shifted(72)))
+            damage = sqlite3.DatabaseError()
+            damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+            store.recover_from(damage)
+            await agent.stop()
+        assert path.with_name("gateway.db.damaged-1").exists()
+        with closing(Store(path, "home")) as store:
+            restarted = Agent(bench.settings, store, bench.clock)
+            assert restarted.overrides.away_until == FIRST_HOUR.shifted(72).start
