@@ -26,6 +26,8 @@ _CELLS = 24
 # Running out of hot water once is as bad as paying for this much energy at the usual price.
 _COLD_WATER_KWH = 9
 _LEAST_USUAL_PRICE = 0.05
+# Shares are cut for the most that each load might take, so the neighbours nearly always leave some.
+_BEYOND_SHARE_PER_KWH = 0.01
 # A well-insulated tank loses this share of its heat above the room's each hour.
 _LOSS_PER_HOUR = 0.006
 
@@ -119,8 +121,9 @@ def _values(
         offered = min(int(reach + unbought), _CELLS)
         unbought = (reach + unbought) % 1
         within = round(offered * min(max(prospect.share_wh, 0) / (reach * size_wh), 1))
-        offers = [prospect.buy_price + CERTAINTY_PER_KWH] * within
-        merged = sorted(own + offers + [outbidding] * (offered - within), reverse=True)
+        beyond = outbidding if prospect.is_cut_off else prospect.buy_price + _BEYOND_SHARE_PER_KWH
+        offers = [prospect.buy_price + CERTAINTY_PER_KWH] * within + [beyond] * (offered - within)
+        merged = sorted(own + offers, reverse=True)
         later = [value + risk for value, risk in zip(merged[offered:], risks, strict=True)]
     return values[::-1]
 

@@ -23,6 +23,8 @@ class Prospect(NamedTuple):
     buy_price: float
     sell_price: float
     share_wh: float
+    is_cut_off: bool = False
+    """With no market, nothing can be bought beyond the share."""
 
 
 class Slot(NamedTuple):
@@ -89,7 +91,8 @@ def _worths(store: Reservoir, prospects: Sequence[Prospect]) -> list[_Worth]:
     prices = [prospect.buy_price for prospect in prospects]
     outbidding = outbidding_price(prices) / efficiency
     start_wh, steps, worths = 0.0, [(leftover_price(prices), capacity_wh)], []
-    for slot, (buy_price, sell_price, share_wh) in zip(slots[::-1], prospects[::-1], strict=True):
+    for slot, prospect in zip(slots[::-1], prospects[::-1], strict=True):
+        buy_price, sell_price, share_wh, _ = prospect
         least_wh = min(max(start_wh, slot.least_wh), capacity_wh)
         steps = _between(start_wh, steps, least_wh, capacity_wh)
         worths.append((least_wh, steps))

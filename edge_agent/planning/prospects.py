@@ -56,7 +56,7 @@ class Prospects:
             price = self.prices[max(index, 0) if index < count else (index - count) % day - day]
             granted = known and self.share_wh and not cut_off
             share_wh = self.share_wh[index] if granted else standing_wh
-            prospects.append(Prospect(price + self.fee_per_kwh, price, share_wh))
+            prospects.append(Prospect(price + self.fee_per_kwh, price, share_wh, cut_off))
         return prospects
 
 

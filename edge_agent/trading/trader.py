@@ -139,8 +139,8 @@ class Trader:
             )
         told = terms.price_per_kwh(quote.expected_ticks + welcome.fee_ticks * (expected.net_wh > 0))
         price, price_spread = self._surprise.belief(told)
-        # Undoing a hedge costs the fee. So flexible energy is not hedged, nor is a surplus that a
-        # load may take, nor demand that a battery may cover.
+        # A hedge that may have to be undone is a bet on the price. So flexible energy is not
+        # hedged, nor is a surplus that a load may take, nor demand that a battery may cover.
         loads = self._household.loads
         may_move = any(load.runs_itself or expected.net_wh < 0 for load in loads)
         return ForwardBid(

@@ -14,9 +14,9 @@ QUIET = HeatSlot(use_wh=0, draw_wh=1000, floor_wh=0)
 EVENING = QUIET._replace(use_wh=800, draw_wh=1500)
 
 
-def plan(slots, prices, level_wh=0, share_wh=inf, length_s=HOUR, **more):
+def plan(slots, prices, level_wh=0, share_wh=inf, length_s=HOUR, cut_off=False, **more):
     store = HeatStore(level_wh=level_wh, capacity_wh=7000, slots=slots, heater_w=3000, **more)
-    return plan_heat(store, [Prospect(price, price, share_wh) for price in prices], length_s)
+    return plan_heat(store, [Prospect(each, each, share_wh, cut_off) for each in prices], length_s)
 
 
 def bought_wh(schedule, price):
@@ -41,10 +41,15 @@ def test_what_later_hours_cannot_heat_is_required():
     assert plan(slots, [9, 0.1]).demands[0].required_wh == 1500
 
 
-def test_a_small_share_of_a_cheap_hour_brings_heating_forward():
-    slots, prices = [QUIET, QUIET._replace(ready_wh=2900), *[QUIET] * 3], [0.2, *[0.1] * 4]
-    assert bought_wh(plan(slots, prices), 0.2) < 300
-    assert bought_wh(plan(slots, prices, share_wh=900), 0.2) == pytest.approx(2000, abs=300)
+@pytest.mark.parametrize(
+    ("price", "cut_off", "early_wh"), [(0.105, False, 2000), (0.2, False, 0), (0.2, True, 2000)]
+)
+def test_a_small_share_of_a_cheap_hour_brings_heating_forward(price, cut_off, early_wh):
+    """A home in the market can count on what its neighbours leave, at a small premium."""
+    slots, prices = [QUIET, QUIET._replace(ready_wh=2900), *[QUIET] * 3], [price, *[0.1] * 4]
+    assert bought_wh(plan(slots, prices), price) < 300
+    scarce = plan(slots, prices, share_wh=900, cut_off=cut_off)
+    assert bought_wh(scarce, price) == pytest.approx(early_wh, abs=300)
 
 
 def test_more_is_held_against_rare_baths_than_against_the_same_heat_in_taps():
