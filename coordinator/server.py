@@ -48,10 +48,8 @@ class MarketServer:
         self._gateways = gateways
         self._ledger_id = ledger.id
         self._clock = clock
-        terms = settings.market.terms
-        self._codec = codec.Codec(terms)
+        self._codec = codec.Codec(settings.market.terms)
         self._serialiser = Serialiser(self._codec)
-        self._older_serialiser = Serialiser(codec.Codec(terms, writes_ladders=False))
         self._guard = Guard(self.office)
         self._server = grpc.aio.server(options=COORDINATOR_OPTIONS)
 
@@ -116,7 +114,7 @@ class MarketServer:
         log.info("home connected", home=hello.home)
         self.message_count += 2
         reader = asyncio.create_task(self._read(context, connection))
-        writer = asyncio.create_task(self._write(context, connection, hello, latest_sequence))
+        writer = asyncio.create_task(self._write(context, connection, latest_sequence))
         try:
             ways_out = (withdrawn, reader, writer)
             ended = await _first_to_end(ways_out, connection)
@@ -142,11 +140,8 @@ class MarketServer:
             elif message:
                 await self._gateways.receive(connection, message)
 
-    async def _write(
-        self, context: _Context, connection: Connection, hello: Hello, latest_sequence: int
-    ) -> None:
+    async def _write(self, context: _Context, connection: Connection, latest_sequence: int) -> None:
         allowance = self._guard.allowances[connection.home]
-        serialiser = self._serialiser if hello.reads_ladders else self._older_serialiser
         data = codec.encode_welcome(self._welcome(latest_sequence)).SerializeToString()
         while True:
             connection.writing_since = time.monotonic()
@@ -160,7 +155,7 @@ class MarketServer:
             if len(connection.outbox.waiting) > _MOST_UNSENT:
                 raise _not_reading()
             self.message_count += 1
-            data = serialiser.serialise(message)
+            data = self._serialiser.serialise(message)
             if isinstance(message, (Quotes, Awards)):
                 allowance.expect_reply_to(len(data))
 

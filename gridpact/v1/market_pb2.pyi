@@ -3,9 +3,9 @@
 isort:skip_file
 The wire between a home's gateway and its supplier's coordinator.
 
-Energy is in watt-hours. Prices are in billionths of the currency per watt-hour, and may be
-negative. Moments are seconds since 1970 in UTC. Either end ignores a message whose body it
-does not know.
+Energy is in watt-hours and prices are in billionths of the currency per watt-hour, except in a
+ladder and its answer. Prices may be negative. Moments are seconds since 1970 in UTC. Either end
+ignores a message whose body it does not know.
 """
 
 from collections import abc as _abc
@@ -126,7 +126,6 @@ class Hello(_message.Message):
     CURSOR_FIELD_NUMBER: _builtins.int
     SETTLED_CURSOR_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
-    READS_LADDERS_FIELD_NUMBER: _builtins.int
     home: _builtins.str
     ledger_id: _builtins.str
     """The ledger that `cursor` counts in. With any other ledger, the cursor counts as 0."""
@@ -136,8 +135,6 @@ class Hello(_message.Message):
     """The sequence of the last settlement that it has stored, in the same ledger."""
     version: _builtins.str
     """The release of gridpact that the gateway runs."""
-    reads_ladders: _builtins.bool
-    """It understands Quote.ladder. Any other gateway gets a ladder spelt out as menus."""
     def __init__(
         self,
         *,
@@ -146,11 +143,10 @@ class Hello(_message.Message):
         cursor: _builtins.int = ...,
         settled_cursor: _builtins.int = ...,
         version: _builtins.str = ...,
-        reads_ladders: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cursor", b"cursor", "home", b"home", "ledger_id", b"ledger_id", "reads_ladders", b"reads_ladders", "settled_cursor", b"settled_cursor", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cursor", b"cursor", "home", b"home", "ledger_id", b"ledger_id", "settled_cursor", b"settled_cursor", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -458,7 +454,9 @@ class Answer(_message.Message):
 
     @_builtins.property
     def bought_trades(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """In place of `choices`, and only in reply to a ladder: what is taken at each of its prices."""
+        """In place of `choices`, in reply to a ladder: the trades that are taken at each of its prices.
+        This form costs the coordinator far less.
+        """
 
     @_builtins.property
     def sold_trades(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...

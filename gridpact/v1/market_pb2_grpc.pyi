@@ -3,9 +3,9 @@
 isort:skip_file
 The wire between a home's gateway and its supplier's coordinator.
 
-Energy is in watt-hours. Prices are in billionths of the currency per watt-hour, and may be
-negative. Moments are seconds since 1970 in UTC. Either end ignores a message whose body it
-does not know.
+Energy is in watt-hours and prices are in billionths of the currency per watt-hour, except in a
+ladder and its answer. Prices may be negative. Moments are seconds since 1970 in UTC. Either end
+ignores a message whose body it does not know.
 """
 
 from collections import abc as _abc

@@ -25,7 +25,6 @@ class Hello:
     cursor: int
     settled_cursor: int = 0
     version: str = ""
-    reads_ladders: bool = True
 
 
 @dataclass(slots=True)

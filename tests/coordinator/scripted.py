@@ -29,12 +29,11 @@ class ScriptedGateway:
         self._disputes = disputes
         self._awarded = asyncio.Condition()
 
-    async def connect(self, address, credentials, ledger_id="", cursor=0, reads_ladders=True):
+    async def connect(self, address, credentials, ledger_id="", cursor=0):
         self._channel = open_channel(address, credentials)
         self.call = MarketServiceStub(self._channel).Trade()
         with suppress(asyncio.InvalidStateError):  # If it is refused, the read says why.
-            hello = Hello(self.home, ledger_id, cursor, reads_ladders=reads_ladders)
-            await self.call.write(codec.encode_hello(hello))
+            await self.call.write(codec.encode_hello(Hello(self.home, ledger_id, cursor)))
         self.welcome = codec.decode_welcome(await self.call.read())
         self._codec = codec.Codec(self.welcome.terms)
         self.task = asyncio.create_task(self._serve())

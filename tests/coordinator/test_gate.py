@@ -19,7 +19,7 @@ from gridpact.intervals import Interval
 from gridpact.market.choice import Choice
 from gridpact.market.contracts import MarketId, Stage
 from gridpact.market.preferences import Flexible
-from gridpact.market.rungs import RungChoices, Rungs
+from gridpact.market.rungs import RungChoices
 from simulators.clock import VirtualClock
 from tests.coordinator.scripted import ScriptedGateway
 
@@ -54,12 +54,10 @@ class Street:
     async def stop(self):
         await self._running.aclose()
 
-    async def join(self, *args, ledger_id="", cursor=0, reads_ladders=True, **script):
+    async def join(self, *args, ledger_id="", cursor=0, **script):
         self.gateways.append(gateway := ScriptedGateway(*args, **script))
         credentials = self.coordinator.server.office.authority.issue(gateway.home)
-        await gateway.connect(
-            self.coordinator.address, credentials, ledger_id, cursor, reads_ladders
-        )
+        await gateway.connect(self.coordinator.address, credentials, ledger_id, cursor)
         return gateway
 
     async def close_gate(self, hour=0):
@@ -129,25 +127,21 @@ async def test_contracts_are_priced_at_marginal_cost_and_reach_their_homes(stree
     assert heating.awards == street.ledger.awards_after("heating", 0)
 
 
-async def test_a_gateway_that_knows_no_ladders_gets_menus_and_the_same_contracts(street):
-    forms = set()
-
-    def watching(gateway, quotes, answers):
-        forms.add((gateway.home, type(quotes.quotes[0].menus), type(answers.choices[0])))
-        return answers
+async def test_a_ladder_can_be_answered_in_columns_or_menu_by_menu(street):
+    def menu_by_menu(gateway, quotes, answers):
+        return replace(answers, choices=tuple(map(tuple, answers.choices)))
 
     await street.start()
-    await street.join("new", 2.45, meddle=watching)
-    await street.join("old", 2.45, meddle=watching, reads_ladders=False)
+    await street.join("columns", 2.45)
+    await street.join("menus", 2.45, meddle=menu_by_menu)
 
     await street.close_gate()
 
-    assert forms == {("new", Rungs, RungChoices), ("old", tuple, tuple)}
     assert street.deals(REAL_TIME) == {
         ("g1", "supplier", 1900, 94_900),
         ("g2", "supplier", 3000, 94_900),
-        ("supplier", "new", 2450, 104_900),
-        ("supplier", "old", 2450, 104_900),
+        ("supplier", "columns", 2450, 104_900),
+        ("supplier", "menus", 2450, 104_900),
     }
 
 

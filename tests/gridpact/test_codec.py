@@ -66,17 +66,17 @@ def test_the_wire_counts_in_watt_hours_and_billionths():
     assert CODEC.encode_response(message) == Response(quotes={"round": 1, "quotes": [quote]})
 
 
-def test_a_ladder_is_spelt_out_for_a_gateway_whose_hello_does_not_ask_for_one():
-    hello = codec.decode_hello(Request(hello={"home": "home"}))
-    wire = codec.Codec(TERMS, writes_ladders=hello.reads_ladders)
+def test_a_ladder_and_its_answer_count_in_trades_and_ticks():
     market = MarketId(Interval(7200, 3600), Stage.FORWARD)
 
-    response = wire.encode_response(Quotes(1, (Quote(market, 0, Rungs(3, 2, [50], fee=20)),)))
+    response = CODEC.encode_response(Quotes(1, (Quote(market, 0, Rungs(3, 2, [-5, 50], 20)),)))
+    request = CODEC.encode_request(Answers(1, (RungChoices([3, 0], [0, 2]),)))
 
-    buy = {"energy_wh": 30, "price_nano_per_wh": 5000}
-    sell = {"energy_wh": 20, "price_nano_per_wh": 3000}
-    quote = {"market": MARKET, "menus": [{"buy": [buy], "sell": [sell]}]}
+    ladder = {"buy_trades": 3, "sell_trades": 2, "price_ticks": [-5, 50], "fee_ticks": 20}
+    answer = {"bought_trades": [3, 0], "sold_trades": [0, 2]}
+    quote = {"market": MARKET, "ladder": ladder}
     assert response == Response(quotes={"round": 1, "quotes": [quote]})
+    assert request == Request(answers={"round": 1, "answers": [answer]})
 
 
 def test_a_message_of_a_later_version_is_ignored():

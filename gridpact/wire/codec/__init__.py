@@ -65,9 +65,9 @@ def parse_request(data: bytes) -> Request:
 class Codec:
     """The messages after the greeting, which count in the terms that it announced."""
 
-    def __init__(self, terms: Terms, *, writes_ladders: bool = True) -> None:
+    def __init__(self, terms: Terms) -> None:
         self._tick = terms.tick_nano_per_wh
-        self._rounds = RoundCodec(terms, writes_ladders=writes_ladders)
+        self._rounds = RoundCodec(terms)
 
     def encode_request(self, message: FromGateway) -> Request:
         if isinstance(message, Answers):

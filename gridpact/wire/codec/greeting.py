@@ -7,10 +7,7 @@ from gridpact.intervals import is_interval_length
 from gridpact.market.terms import Terms
 from gridpact.v1 import market_pb2 as pb
 from gridpact.wire.codec.bounds import checked_moment, storable, whole
-from gridpact.wire.messages import (
-    Hello,
-    Welcome,
-)
+from gridpact.wire.messages import Hello, Welcome
 
 _LONGEST_VERSION = 40
 
@@ -24,8 +21,7 @@ def decode_hello(request: pb.TradeRequest) -> Hello:
         raise ProtocolError("the first message must be Hello")
     body = request.hello
     cursors = storable(body.cursor), storable(body.settled_cursor)
-    version = body.version[:_LONGEST_VERSION]
-    return Hello(body.home, body.ledger_id, *cursors, version, body.reads_ladders)
+    return Hello(body.home, body.ledger_id, *cursors, body.version[:_LONGEST_VERSION])
 
 
 def encode_welcome(welcome: Welcome) -> pb.TradeResponse:

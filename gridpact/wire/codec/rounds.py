@@ -6,24 +6,14 @@ from gridpact.market.rungs import Choices, Menus, RungChoices, Rungs
 from gridpact.market.terms import Terms
 from gridpact.v1 import market_pb2 as pb
 from gridpact.wire.codec.bounds import all_whole, at_most, checked_moment, whole
-from gridpact.wire.codec.records import (
-    decode_market,
-    encode_market,
-)
-from gridpact.wire.messages import (
-    MOST_NEEDS,
-    Answers,
-    FlexibleNeed,
-    Quote,
-    Quotes,
-)
+from gridpact.wire.codec.records import decode_market, encode_market
+from gridpact.wire.messages import MOST_NEEDS, Answers, FlexibleNeed, Quote, Quotes
 
 
 class RoundCodec:
-    def __init__(self, terms: Terms, *, writes_ladders: bool) -> None:
+    def __init__(self, terms: Terms) -> None:
         self._trade_wh = terms.trade_wh
         self._tick = terms.tick_nano_per_wh
-        self._writes_ladders = writes_ladders
 
     def encode_quotes(self, quotes: Quotes) -> pb.TradeResponse:
         response = pb.TradeResponse()
@@ -33,7 +23,7 @@ class RoundCodec:
             encoded = body.quotes.add()
             encode_market(quote.market, encoded.market)
             encoded.expected_nano_per_wh = quote.expected_ticks * self._tick
-            if isinstance(quote.menus, Rungs) and self._writes_ladders:
+            if isinstance(quote.menus, Rungs):
                 _encode_ladder(quote.menus, encoded.ladder)
             else:
                 for menu in quote.menus:
