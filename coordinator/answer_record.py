@@ -32,10 +32,11 @@ class AnswerRecord:
         self._rounds.append((menus, answers))
 
     def check(self, network: Network, deals: Sequence[Deal]) -> list[Finding]:
-        homes = {home: self._revealed(home) for home in sorted(network.asked)}
+        floor = network.terms.floor_ticks
+        homes = {home: self._revealed(home, floor) for home in sorted(network.asked)}
         return audit(replace(network, valuations={**network.valuations, **homes}), deals)
 
-    def _revealed(self, home: str) -> Valuation:
+    def _revealed(self, home: str, floor: int) -> Valuation:
         bought: _Bounds = {}
         sold: _Bounds = {}
         for menus, answers in self._rounds:
@@ -45,7 +46,7 @@ class AnswerRecord:
                     _learn_from_rungs(bought, sold, own, RungChoices.of(answers[home]))
                 else:
                     _learn_from_menus(bought, sold, own, answers[home])
-        return _valuation(tuple(bought.items()), tuple(sold.items()))
+        return _valuation(tuple(bought.items()), tuple(sold.items()), floor)
 
 
 def _learn_from_menus(bought: _Bounds, sold: _Bounds, menus: Menus, choices: Choices) -> None:
@@ -71,8 +72,11 @@ def _learn_from_rungs(bought: _Bounds, sold: _Bounds, rungs: Rungs, choices: Run
 
 
 @lru_cache(4096)
-def _valuation(bought_bounds: _Pairs, sold_bounds: _Pairs) -> Valuation:
+def _valuation(bought_bounds: _Pairs, sold_bounds: _Pairs, floor: int) -> Valuation:
     """In a large market, many homes have answered alike."""
+    # The market rations at the floor, so a need to sell counts as only just below it. Any more
+    # would let a home that also bids to buy show a gain in buying its own energy back.
+    sold_bounds = tuple([(trades, min(worth, 1 - floor)) for trades, worth in sold_bounds])
     bought, sold = _curve(bought_bounds), _curve(sold_bounds)
     return Valuation(_indifference(sold.last, bought.last), bought, sold)
 

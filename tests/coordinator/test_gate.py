@@ -253,6 +253,23 @@ async def test_demand_beyond_the_generators_is_rationed_at_the_cap(street):
     assert all(home.awards[-1].rationed for home in homes)
 
 
+async def test_a_home_that_would_buy_and_sell_at_once_cannot_void_a_glutted_market(street):
+    def dumping(gateway, quotes, answers):
+        # It sells 5 kWh at any price, and buys 10 Wh at just below what the supplier then asks.
+        prices = quotes.quotes[0].menus.prices
+        bought = [int(price <= -4902) for price in prices]
+        return replace(answers, choices=(RungChoices(bought, [500] * len(prices)),))
+
+    await street.start()
+    await street.join("sound", 2.0)
+    await street.join("odd", meddle=in_real_time(dumping))
+
+    record = await street.close_gate()
+
+    assert (record.method, record.surplus_wh) == ("ladder", 3000)
+    assert street.ledger.positions_wh(REAL_TIME)["sound"] == 2000
+
+
 async def test_closing_the_same_gate_again_does_nothing(street):
     await street.start()
     home = await street.join("home", 4.9)
