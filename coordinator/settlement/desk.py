@@ -36,6 +36,7 @@ class SettlementDesk:
         # A delivery in the middle of a catch-up would leave a hole in the gateway's cursor.
         self._in_order = asyncio.Lock()
         self._due_by: float | None = None
+        self._clock_offset_s = clock.now() - clock.monotonic()
         self._is_stopping = False
         self._unheld = asyncio.Event()
         self._unheld.set()
@@ -59,7 +60,9 @@ class SettlementDesk:
 
     def settle_soon(self) -> None:
         """Starts settling the intervals that have ended by now, and returns at once."""
-        self._due_by = self._clock.now()
+        self._due_by = now = self._clock.now()
+        earlier_s, self._clock_offset_s = self._clock_offset_s, now - self._clock.monotonic()
+        self._settler.note_clock_step(self._clock_offset_s - earlier_s, now)
         if not self._settling or self._settling.done():
             self._settling = asyncio.create_task(self._settle())
 

@@ -49,6 +49,12 @@ class Settler:
         self._market = settings.market
         self._tariff = Tariff.of(settings)
         self._tariff_json = _TARIFF.dump_json(self._tariff).decode()
+        self._skipped: list[tuple[float, float]] = []
+
+    def note_clock_step(self, step_s: float, now: float) -> None:
+        """Does not block. The clock has gained so much on real time since the last gate."""
+        if step_s >= (length_s := self._market.interval_s):
+            self._skipped.append((now - step_s - length_s, now))
 
     def settle_due(self, now: float) -> None:
         while self.settle_next(now):
@@ -97,6 +103,9 @@ class Settler:
         # The contracts of a home that has left still stand, but it draws nothing.
         nothing = Reading(books.interval, 0, 0, estimated=True)
         readings = dict.fromkeys(homes & departed, nothing) | readings
+        if Stage.REAL_TIME not in traded.records and self._was_skipped(books.interval):
+            # Its time never passed, and what the meters counted is in the intervals around it.
+            readings = dict.fromkeys(homes, nothing) | readings
         if late := homes - readings.keys():
             readings |= self._estimates(books, late, traded, awarded[Stage.REAL_TIME])
         reckoning = reckon(
@@ -124,6 +133,9 @@ class Settler:
             }
         )
         books.close(self._tariff_json, list(readings.values()))
+
+    def _was_skipped(self, interval: Interval) -> bool:
+        return any(start <= interval.start and interval.end <= end for start, end in self._skipped)
 
     def _estimates(
         self, books: IntervalBooks, late: Collection[str], traded: Traded, bidders: Collection[str]

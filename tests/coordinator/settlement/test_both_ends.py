@@ -5,7 +5,9 @@ from structlog.testing import capture_logs
 
 from coordinator.service import open_coordinator
 from coordinator.settlement.settler import Settler
-from gridpact.market.contracts import Stage
+from gridpact.market.contracts import MarketId, Stage
+from simulators.chaos.machine import MachineClock
+from tests.coordinator.settlement.area import FIRST
 from tests.postgres import sqlite_only
 
 
@@ -61,3 +63,35 @@ async def test_a_failing_settlement_breaks_no_gate_and_is_made_up_later(home, mo
 
     assert own == suppliers
     assert own["intervals"] == 3
+
+
+@sqlite_only
+async def test_the_hours_that_the_coordinators_clock_skips_are_not_billed(home):
+    clock = MachineClock(home.clock)
+    async with (
+        open_coordinator(home.area.settings, clock) as coordinator,
+        home.gateway(coordinator) as agent,
+    ):
+        await coordinator.gate.close()
+        await home.live(2, agent, coordinator)
+        clock.error_s = 5 * 3600
+        await home.live(3, agent, coordinator)
+        own, suppliers = await home.statements(agent)
+
+    assert own == suppliers
+    # Of these nine hours, four have really passed.
+    assert own["intervals"] == 9
+    assert own["import_wh"] == pytest.approx(3 * 1800 + 600, abs=10)
+
+
+@sqlite_only
+async def test_hours_that_pass_with_no_gate_are_still_estimated(home):
+    async with open_coordinator(home.area.settings, home.clock) as coordinator:
+        async with home.gateway(coordinator):
+            await coordinator.gate.close()
+        await home.live(4)
+        await home.live(1, coordinator=coordinator)
+
+    # The home bid for the first hour, and the other three are put at market.absent_home_kw.
+    bid_wh = sum(home.area.ledger.positions_wh(MarketId(FIRST, stage))["ann"] for stage in Stage)
+    assert home.supplier_statement()["import_wh"] == bid_wh + 3 * 400
