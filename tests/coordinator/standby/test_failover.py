@@ -86,14 +86,21 @@ async def test_after_a_kill_in_mid_negotiation_the_standby_closes_that_gate(tmp_
         assert "s3cret" not in active.log + standby.log
 
 
-async def test_a_coordinator_that_was_frozen_and_resumed_commits_nothing(tmp_path, postgres):
+@pytest.mark.parametrize("where", ["in a round", "in its commit"])
+async def test_a_coordinator_that_was_frozen_and_resumed_commits_nothing(tmp_path, postgres, where):
     stall = Staller(least_left_s=1.5)
     ann = ScriptedGateway("ann", 0.01, meddle=stall)
     async with running_pair(tmp_path, postgres, interval_s=3, takeover_s=4) as pair:
         frozen, standby, ledger = pair.active, pair.standby, pair.ledger
         await ann.connect(frozen.address, pair.authority.issue("ann"))
         abandoned = await stall.market
-        frozen.signal(signal.SIGSTOP)
+        if where == "in a round":
+            frozen.signal(signal.SIGSTOP)
+        else:
+            # It gives up on ann and begins to commit, which waits behind this transaction.
+            with ledger.writing():
+                await until(lambda: postgres.run("SELECT 1 FROM pg_locks WHERE NOT granted"))
+                frozen.signal(signal.SIGSTOP)
         await standby.says("(?s)taking over.*listening")
         # Its interval has begun, so only the frozen one could still close that market.
         assert time.time() > abandoned.interval.start
