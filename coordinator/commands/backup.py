@@ -19,3 +19,5 @@ def backup(
     settings = load_settings(config, CoordinatorSettings)
     back_up(settings.ledger, settings.market.currency, file)
     print(f"Copied {settings.ledger} to {file}.")
+    print(f"It lacks {settings.authority_path}, without which every home must enrol again.")
+    print("Keep a copy of that too, where nobody else can read it.")

@@ -126,8 +126,9 @@ def test_a_backup_holds_what_was_committed_while_a_write_is_open(area, tmp_path)
 
     with area.ledger.writing() as connection:
         connection.exec_driver_sql("DELETE FROM readings")
-        run(area, "backup", tmp_path / "copy.db")
+        said = run(area, "backup", tmp_path / "copy.db").stdout
 
+    assert f"It lacks {area.settings.authority_path}" in said
     with closing(Ledger(tmp_path / "copy.db", "EUR")) as copy:
         assert copy.id != area.ledger.id
         assert copy.metered_wh(0, FIRST.end) == {FIRST: {"ann": 1000}}
