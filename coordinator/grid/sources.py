@@ -24,10 +24,10 @@ class DayAheadReplay:
         self._all = PriceCurve(prices)
 
     def published(self, now: float) -> PriceCurve:
-        return self._all.before(published_until(now))
+        return self._all.before(_published_until(now))
 
 
-def published_until(now: float) -> float:
+def _published_until(now: float) -> float:
     """The end of the last day whose auction has been published."""
     local = datetime.fromtimestamp(now, AUCTION_ZONE)
     day_after = local.date() + timedelta(days=2 if local.time() >= _PUBLISHED_AT else 1)

@@ -19,7 +19,7 @@ from gridpact.textfiles import read_text
 from gridpact.units import DAY_S
 from gridpact.wire.channel import COORDINATOR_NAME, Credentials
 
-GATEWAY_LIFE_S = 365 * DAY_S
+_GATEWAY_LIFE_S = 365 * DAY_S
 COORDINATOR_LIFE_S = 90 * DAY_S
 _AUTHORITY_LIFE_S = 30 * 365 * DAY_S
 # For a clock that is a little behind.
@@ -69,7 +69,7 @@ class Authority:
         is_invitation: bool = False,
     ) -> str:
         now = time.time()
-        until = now + GATEWAY_LIFE_S if valid_until is None else valid_until
+        until = now + _GATEWAY_LIFE_S if valid_until is None else valid_until
         name = certificates.subject(home, is_invitation=is_invitation)
         draft = _draft(name, key, min(now, until) - _BACKDATING_S, until, generation)
         return self._sign(draft, ExtendedKeyUsageOID.CLIENT_AUTH)

@@ -64,10 +64,6 @@ class IdentityOffice:
             raise InputError(f'no home "{home[:80]}" has been invited{suggestion(home, known)}')
         self.register.revoke(home, left_at)
 
-    def admit(self, holder: Holder) -> None:
-        if cause := self.admit_all([holder])[0]:
-            raise RefusedError(cause)
-
     def admit_all(self, holders: Sequence[Holder]) -> list[str | None]:
         """For each, why it is refused, if it is."""
         causes = {holder: cause for holder in holders if (cause := _unfit_to_trade(holder))}
@@ -83,7 +79,8 @@ class IdentityOffice:
         return self.authority.certify(invited.home, key, self.register.enrol(invited))
 
     def renew(self, holder: Holder, signing_request: str) -> str:
-        self.admit(holder)
+        if cause := _unfit_to_trade(holder):
+            raise RefusedError(cause)
         key = certificates.requested_key(signing_request)
         return self.authority.certify(holder.home, key, self.register.renew(holder))
 

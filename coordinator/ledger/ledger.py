@@ -28,7 +28,7 @@ from gridpact.market.contracts import Award, Contract, MarketId, Stage
 
 Row = sql.Row[*tuple[Any, ...]]
 _Query = sql.Select[*tuple[Any, ...]]
-Begin = Callable[[], AbstractContextManager[sql.Connection]]
+_Begin = Callable[[], AbstractContextManager[sql.Connection]]
 
 # For more homes than this, reading the whole market is as quick.
 _MOST_NAMED = 1000
@@ -100,9 +100,9 @@ class Ledger:
         self.location = location
         self.currency = currency
         self._writer = threading.Lock()
-        self._begin: Begin = self.engine.begin
+        self._begin: _Begin = self.engine.begin
 
-    def write_through(self, begin: Begin) -> None:
+    def write_through(self, begin: _Begin) -> None:
         """From now on every write is one of these transactions, so that a lock can fence it."""
         self._begin = begin
 
@@ -119,7 +119,7 @@ class Ledger:
                 for home, award in _insert_market(connection, market).items():
                     by_home[home].append(award)
             # After the clock has stepped back, an interval can be traded though it is settled.
-            mark_stale(connection, {market.record.market.interval for market in closed})
+            _mark_stale(connection, {market.record.market.interval for market in closed})
         return dict(by_home)
 
     def note_seen(self, names: Collection[str], moment: float) -> None:
@@ -141,10 +141,6 @@ class Ledger:
         query = sql.select(awards.c.home, markets).join(markets).where(awards.c.disputed)
         rows = self.read(query.order_by(awards.c.sequence))
         return [(row.home, _market_id(row)) for row in rows]
-
-    def latest_sequence(self, home: str) -> int:
-        query = sql.select(sql.func.max(awards.c.sequence)).where(awards.c.home == home)
-        return self.read(query)[0][0] or 0
 
     def latest_sequences(self, table: sql.Table, names: Collection[str]) -> dict[str, int]:
         """Of the awards or the settlements of some homes that have been seen. 0 stands for none."""
@@ -259,7 +255,7 @@ def _insert_market(connection: sql.Connection, closed: ClosedMarket) -> dict[str
     return by_home
 
 
-def mark_stale(connection: sql.Connection, intervals: Collection[Interval]) -> None:
+def _mark_stale(connection: sql.Connection, intervals: Collection[Interval]) -> None:
     """Has those that are already settled looked at again."""
     if intervals:
         connection.execute(_MARK_STALE, [{"begins": each.start} for each in intervals])

@@ -7,7 +7,9 @@ from grpc_health.v1.health import aio
 from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import add_HealthServicer_to_server
 
-_SERVICES = ("", "gridpact.v1.MarketService")
+from gridpact.wire.codec import SERVICE
+
+_SERVICES = ("", SERVICE)
 
 
 class GrpcHealth(aio.HealthServicer):

@@ -29,7 +29,7 @@ from gridpact.statements.period import Period
 from gridpact.units import DAY_S, per_kwh
 from gridpact.web.pages import Templates
 
-ROWS = 50
+_ROWS = 50
 _AWARDS = 24
 _RECENT_MARKETS = 5
 _SPAN_DAYS = {"day": 1, "week": 7}
@@ -107,7 +107,7 @@ class Views:
         page, pages = self._paging(len(found))
         return self._render(
             "gateways.html",
-            entries=found[(page - 1) * ROWS : page * ROWS],
+            entries=found[(page - 1) * _ROWS : page * _ROWS],
             found=len(found),
             known=len(roster),
             traders=traders,
@@ -122,10 +122,10 @@ class Views:
         stage = Stage(self.query.choice("stage", list(Stage)) or Stage.REAL_TIME)
         before = self.query.number("before")
         with self.ledger.snapshot() as connection:
-            outcomes = newest_outcomes(connection, stage, ROWS + 1, before)
-        older = outcomes[ROWS - 1].start if len(outcomes) > ROWS else None
+            outcomes = newest_outcomes(connection, stage, _ROWS + 1, before)
+        older = outcomes[_ROWS - 1].start if len(outcomes) > _ROWS else None
         return self._render(
-            "markets.html", stage=stage, outcomes=outcomes[:ROWS], before=before, older=older
+            "markets.html", stage=stage, outcomes=outcomes[:_ROWS], before=before, older=older
         )
 
     def market(self) -> Response:
@@ -138,7 +138,7 @@ class Views:
                 raise NotFoundError(f"there is no market {market_id}")
             counts = trades.market_counts(connection, market_id)
             page, pages = self._paging(counts["contracts"])
-            contracts = trades.market_contracts(connection, market_id, ROWS, (page - 1) * ROWS)
+            contracts = trades.market_contracts(connection, market_id, _ROWS, (page - 1) * _ROWS)
             sales_wh = net_sales_wh(connection, [market_id], supply)[market_id]
         return self._render(
             "market.html",
@@ -188,7 +188,7 @@ class Views:
 
     def _paging(self, rows: int) -> tuple[int, int]:
         """A list can shrink while it is read, so a page past the end is the last."""
-        pages = max(ceil(rows / ROWS), 1)
+        pages = max(ceil(rows / _ROWS), 1)
         return min(self.query.number("page") or 1, pages), pages
 
     def _render(self, template: str, code: int = 200, **values: object) -> Response:

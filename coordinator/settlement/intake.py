@@ -47,7 +47,7 @@ _LAST_SETTLED = sql.select(sql.func.max(settled_intervals.c.start))
 
 log = structlog.get_logger()
 
-Upload = tuple[str, Sequence[Reading]]
+_Upload = tuple[str, Sequence[Reading]]
 _Key = tuple[int, int, str]
 """The start and length of an interval, and a home."""
 
@@ -73,7 +73,7 @@ class Intake:
     async def finish(self) -> None:
         await self._batcher.finish()
 
-    def store(self, uploads: Sequence[Upload], now: float) -> None:
+    def store(self, uploads: Sequence[_Upload], now: float) -> None:
         """Blocks. A refused reading is logged and dropped, and the rest of its batch is kept."""
         accepted: dict[_Key, Reading] = {}
         joined_at = self._joined_at([home for home, _ in uploads])

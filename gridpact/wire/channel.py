@@ -6,8 +6,8 @@ import grpc
 
 # The authority signs this name for the coordinator alone, which can therefore move to any address.
 COORDINATOR_NAME = "coordinator.gridpact.invalid"
-LARGEST_REQUEST_BYTES = 1 << 20
-LARGEST_RESPONSE_BYTES = 4 << 20
+_LARGEST_REQUEST_BYTES = 1 << 20
+_LARGEST_RESPONSE_BYTES = 4 << 20
 # Twice the largest area. With gRPC's default, a storm of connections loses streams.
 _MOST_PENDING_CALLS = 20_000
 
@@ -28,7 +28,7 @@ GATEWAY_OPTIONS = [
     ("grpc.keepalive_time_ms", 30_000),
     # Simulated gateways in one process would otherwise share a connection.
     ("grpc.use_local_subchannel_pool", 1),
-    ("grpc.max_receive_message_length", LARGEST_RESPONSE_BYTES),
+    ("grpc.max_receive_message_length", _LARGEST_RESPONSE_BYTES),
 ]
 
 COORDINATOR_OPTIONS = [
@@ -38,7 +38,7 @@ COORDINATOR_OPTIONS = [
     ("grpc.http2.min_ping_interval_without_data_ms", 10_000),
     # By default a second coordinator would silently share the port.
     ("grpc.so_reuseport", 0),
-    ("grpc.max_receive_message_length", LARGEST_REQUEST_BYTES),
+    ("grpc.max_receive_message_length", _LARGEST_REQUEST_BYTES),
     ("grpc.max_concurrent_streams", 4),
     ("grpc.server.max_pending_requests", _MOST_PENDING_CALLS),
     ("grpc.server.max_pending_requests_hard_limit", _MOST_PENDING_CALLS),

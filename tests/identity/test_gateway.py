@@ -18,6 +18,10 @@ from tests.identity.peers import ending, enrolled, gateway, invitation, refusal,
 from tests.postgres import sqlite_only
 
 
+def latest_sequence(area):
+    return area.ledger.awards_after("home", 0)[-1].sequence
+
+
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
     monkeypatch.setattr(uplink, "_FIRST_RETRY_S", 0.05)
@@ -96,7 +100,7 @@ async def test_a_gateway_that_stays_connected_renews_after_a_gate(area, tmp_path
         await area.close_gate()
 
         await until(lambda: read_identity(path) != old and agent.uplink.connected.is_set())
-        assert agent.store.trades.membership.cursor == area.ledger.latest_sequence("home") > 0
+        assert agent.store.trades.membership.cursor == latest_sequence(area) > 0
 
 
 async def test_a_new_pi_takes_over_the_account_and_the_old_one_is_shut_out(area, tmp_path):
@@ -110,7 +114,7 @@ async def test_a_new_pi_takes_over_the_account_and_the_old_one_is_shut_out(area,
         await enrol(token, tmp_path / "new" / "identity.json")
         assert "has been replaced" in (await ending(call))[1]
 
-    latest = area.ledger.latest_sequence("home")
+    latest = latest_sequence(area)
     async with gateway(tmp_path / "new", area.clock) as agent:
         await until(lambda: agent.store.trades.membership.cursor == latest > 0)
     assert "has been replaced" in (await refusal(area, old.credentials)).details()
