@@ -11,9 +11,9 @@ from edge_agent.store.notes import Note
 from edge_agent.trading.bids import Bid, ForwardBid, RealTimeBid
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
-from gridpact.market.choice import choose
 from gridpact.market.contracts import Award, MarketId, Stage, net_purchase_wh
 from gridpact.market.preferences import risk_premium
+from gridpact.market.rungs import choose_each
 from gridpact.units import kwh, mean_power_w, per_kwh
 from gridpact.wire.messages import Answers, Awards, Outlook, Quote, Quotes, Receipt, Welcome
 
@@ -60,10 +60,7 @@ class Trader:
         if new:
             self._store.trades.save_bids(new)
         self._open_bids = bids or self._open_bids
-        choices = []
-        for quote in quotes.quotes:
-            valuation = bids[quote.market].valuation
-            choices.append(tuple([choose(valuation, menu) for menu in quote.menus]))
+        choices = [choose_each(bids[each.market].valuation, each.menus) for each in quotes.quotes]
         needs = self._household.planner.needs(self._clock.now()) if quotes.survey else ()
         return Answers(quotes.round, tuple(choices), needs)
 

@@ -8,6 +8,7 @@ from edge_agent.trading.trader import Trader
 from gridpact.market.choice import Lot, Menu
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
 from gridpact.market.ramp import Demand
+from gridpact.market.rungs import RungChoices, Rungs
 from gridpact.market.terms import Terms
 from gridpact.wire.messages import Awards, Quote, Quotes, Welcome
 from tests.edge_agent.bench import FIRST_HOUR, home
@@ -140,3 +141,12 @@ def test_another_ledger_starts_afresh_and_the_first_is_kept(start):
     other = start(replace(WELCOME, ledger_id="other"))
     assert (other.membership.cursor, other.plan(HOUR)) == (0, None)
     assert start().plan(HOUR).contracted_wh == 500
+
+
+async def test_a_ladder_is_answered_in_columns(start):
+    trader, prices = start(), (0.05, 1.5)
+    ladder = Rungs(2500, 2500, [TERMS.ticks(price) for price in prices], fee=100)
+
+    (choices,) = trader.answer(Quotes(1, (Quote(REAL_TIME, 1000, ladder),)), WELCOME).choices
+
+    assert choices == RungChoices([ask(trader, REAL_TIME, each) // 10 for each in prices], [0, 0])
