@@ -90,12 +90,18 @@ class Gateways:
         hellos = [hello for _, hello in arrivals]
         homes = [hello.home for hello in hellos]
         await asyncio.to_thread(self._ledger.note_seen, homes, self._clock.now())
+        # Long histories are read before the lock is taken, so that they cannot hold up a gate.
+        _, missed = await asyncio.to_thread(self._catch_up, hellos)
+        hellos = [
+            replace(hello, cursor=own[-1].sequence) if own else hello
+            for hello, own in zip(hellos, missed, strict=True)
+        ]
         async with self._in_order:
-            latest, missed = await asyncio.to_thread(self._catch_up, hellos)
-            for (connection, hello), own in zip(arrivals, missed, strict=True):
+            latest, since = await asyncio.to_thread(self._catch_up, hellos)
+            for (connection, hello), older, newer in zip(arrivals, missed, since, strict=True):
                 if not connection.is_closed:
                     self._seat(connection, hello.version)
-                    _send(connection, own)
+                    _send(connection, older + newer)
         await self._desk.follow({each: hello.settled_cursor for each, hello in arrivals})
         return [latest[home] for home in homes]
 

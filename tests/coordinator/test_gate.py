@@ -5,6 +5,7 @@ dearest 10 Wh of those 4.9 kWh cost 0.047 + 0.008 * (2.99 + 3.00) = 0.0949, whic
 """
 
 import asyncio
+import threading
 from contextlib import AsyncExitStack, closing
 from dataclasses import replace
 
@@ -296,6 +297,30 @@ async def test_a_gateway_catches_up_from_its_cursor_after_a_restart(street, same
 
     assert after.awards == before.awards[skipped:]
     assert after.welcome.latest_sequence == before.awards[-1].sequence
+
+
+async def test_a_gate_commits_while_a_home_is_catching_up(street):
+    await street.start()
+    before = await street.join("home", 4.9)
+    await street.close_gate(0)
+    reading, may_finish, read = threading.Event(), threading.Event(), street.ledger.awards_after
+
+    def read_slowly(home, cursor):
+        awards = read(home, cursor)
+        reading.set()
+        may_finish.wait(10)
+        return awards
+
+    street.ledger.awards_after = read_slowly
+    joining = asyncio.create_task(street.join("home", 4.9))
+    await asyncio.to_thread(reading.wait, 10)
+    await street.close_gate(1)
+    assert not joining.done()
+    may_finish.set()
+
+    after = await joining
+    await after.wait_for_awards(4)
+    assert after.awards == before.awards
 
 
 async def test_a_second_stream_of_a_home_replaces_the_first(street):
