@@ -19,13 +19,14 @@ from coordinator.ledger import Ledger
 from coordinator.monitoring.grpc_health import GrpcHealth
 from coordinator.serialiser import Serialiser
 from coordinator.settings import CoordinatorSettings
+from coordinator.welcome import welcome
 from gridpact.clock import Clock
 from gridpact.errors import InputError, ProtocolError
 from gridpact.settings.fields import split_address
 from gridpact.v1.identity_pb2_grpc import add_IdentityServiceServicer_to_server
 from gridpact.wire import codec
 from gridpact.wire.channel import COORDINATOR_OPTIONS
-from gridpact.wire.messages import Answers, Awards, Hello, Quotes, Welcome
+from gridpact.wire.messages import Answers, Awards, Hello, Quotes
 
 _GREETING_TIMEOUT_S = 30
 _WRITE_TIMEOUT_S = 60
@@ -142,7 +143,8 @@ class MarketServer:
 
     async def _write(self, context: _Context, connection: Connection, latest_sequence: int) -> None:
         allowance = self._guard.allowances[connection.home]
-        data = codec.encode_welcome(self._welcome(latest_sequence)).SerializeToString()
+        greeting = welcome(self._settings, self._ledger_id, self._clock.now(), latest_sequence)
+        data = codec.encode_welcome(greeting).SerializeToString()
         while True:
             connection.writing_since = time.monotonic()
             try:
@@ -158,19 +160,6 @@ class MarketServer:
             data = self._serialiser.serialise(message)
             if isinstance(message, (Quotes, Awards)):
                 allowance.expect_reply_to(len(data))
-
-    def _welcome(self, latest_sequence: int) -> Welcome:
-        market, supplier = self._settings.market, self._settings.supplier
-        return Welcome(
-            ledger_id=self._ledger_id,
-            supplier=supplier.name,
-            currency=market.currency,
-            interval_s=market.interval_s,
-            terms=market.terms,
-            fee_ticks=market.terms.ticks(supplier.fee_per_kwh),
-            latest_sequence=latest_sequence,
-            now=self._clock.now(),
-        )
 
 
 async def _first_to_end(

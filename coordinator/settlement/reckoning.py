@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from coordinator.grid.settings import GRID
 from coordinator.ledger import MarketRecord
 from coordinator.settlement.pricing import Pricing, grid_prices
 from coordinator.settlement.tariff import Tariff
@@ -12,7 +13,6 @@ from gridpact.intervals import Interval
 from gridpact.market.contracts import Contract, Stage
 from gridpact.market.settlement import Rates, Reading
 
-GRID = "grid"
 # No agent's name can hold a bracket.
 FEES, SCARCITY, LOSSES = "(fees)", "(scarcity)", "(losses)"
 

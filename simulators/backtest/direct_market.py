@@ -18,12 +18,12 @@ from coordinator.grid.sources import PriceSource
 from coordinator.ledger import Ledger
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.desk import SettlementDesk
+from coordinator.welcome import welcome
 from edge_agent.service import Agent
 from edge_agent.store import Store
 from edge_agent.store.schema import prepare
 from edge_agent.trading.conversation import Conversation
 from gridpact.clock import Clock
-from gridpact.wire.messages import Welcome
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -63,21 +63,6 @@ class DirectMarket:
     async def close_gate(self) -> None:
         await self.gate.close()
         await self.settlement.idle()
-
-
-def welcome(settings: CoordinatorSettings, ledger_id: str, now: float) -> Welcome:
-    market, supplier = settings.market, settings.supplier
-    fee_ticks = market.terms.ticks(supplier.fee_per_kwh)
-    return Welcome(
-        ledger_id,
-        supplier.name,
-        market.currency,
-        market.interval_s,
-        market.terms,
-        fee_ticks,
-        0,
-        now,
-    )
 
 
 @asynccontextmanager

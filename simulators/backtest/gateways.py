@@ -15,6 +15,7 @@ from coordinator.grid.settings import GRID
 from coordinator.grid.sources import DayAheadReplay
 from coordinator.ledger import Ledger
 from coordinator.outlook import outlook_intervals
+from coordinator.welcome import welcome
 from edge_agent.service import Agent
 from edge_agent.trading.bill import bill_for
 from gridpact.intervals import Interval
@@ -22,7 +23,7 @@ from gridpact.market.contracts import MarketId, Stage
 from gridpact.units import HOUR_S, per_kwh
 from gridpact.wire.messages import Outlook
 from simulators.backtest.direct_devices import DirectWiring
-from simulators.backtest.direct_market import MemoryStore, open_market, welcome
+from simulators.backtest.direct_market import MemoryStore, open_market
 from simulators.backtest.forecasts import ForecastWatch
 from simulators.backtest.period import STEP_S
 from simulators.backtest.settings import coordinator_settings, gateway_settings
