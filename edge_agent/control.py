@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from math import exp
 from typing import NamedTuple
 
+from edge_agent.bids import Allotment
 from edge_agent.loads.load import FlexibleLoad, Limits
 from edge_agent.metering.usage import Usage
-from edge_agent.trading.bids import Allotment
 from gridpact.units import energy_wh, mean_power_w
 
 _SMOOTHING_S = 120

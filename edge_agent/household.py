@@ -6,6 +6,7 @@ from math import inf
 
 import structlog
 
+from edge_agent.bids import CURTAILMENT
 from edge_agent.control import BaseLoad, Plan, decide_powers
 from edge_agent.devices.wiring import Wiring
 from edge_agent.fuse import ceilings_w
@@ -16,7 +17,6 @@ from edge_agent.planning.forecast import Expectation, Forecaster
 from edge_agent.planning.planner import Planner
 from edge_agent.planning.sun import clear_sky_share
 from edge_agent.settings import GatewaySettings, Location
-from edge_agent.trading.bids import CURTAILMENT
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
 from gridpact.market.ramp import Demand

@@ -5,12 +5,12 @@ from functools import lru_cache
 from itertools import chain, repeat
 from math import ceil, inf
 
+from edge_agent.bids import Allotment
 from edge_agent.control import Plan
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.loads.needs import ramp_demands, within_room
 from edge_agent.planning.look_ahead import Prospect, Schedule
 from edge_agent.planning.prospects import Prospects
-from edge_agent.trading.bids import Allotment
 from gridpact.intervals import Interval
 from gridpact.market.ramp import Demand
 from gridpact.units import DAY_S, energy_wh

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from edge_agent.trading.bids import Bid
+from edge_agent.bids import Bid
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, Contract, MarketId
 from gridpact.market.settlement import Rates, Reading, Settlement

@@ -2,13 +2,13 @@
 
 import structlog
 
+from edge_agent.bids import Bid, ForwardBid, RealTimeBid
 from edge_agent.control import Plan
 from edge_agent.household import Household
 from edge_agent.planning.prospects import PriceSurprise, Prospects
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
 from edge_agent.store.notes import Note
-from edge_agent.trading.bids import Bid, ForwardBid, RealTimeBid
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, MarketId, Stage, net_purchase_wh

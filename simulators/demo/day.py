@@ -6,7 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from coordinator.ledger import MarketRecord
-from edge_agent.trading.bids import RealTimeBid
+from edge_agent.bids import RealTimeBid
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Contract, MarketId, Stage, net_purchase_wh
 from gridpact.units import DAY_S, HOUR_S, kwh

@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from edge_agent.bids import Allotment
 from edge_agent.control import Plan
 from edge_agent.loads.schedule import window_around
-from edge_agent.trading.bids import Allotment
 from tests.edge_agent.bench import FIRST_HOUR, home
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
+from edge_agent.bids import Allotment
 from edge_agent.control import Plan
 from edge_agent.metering.usage import Metering
-from edge_agent.trading.bids import Allotment
 from simulators.physics import HouseSpec, TankSpec
 from simulators.physics.specs import BatterySpec, CarSpec, Visit
 from tests.edge_agent.bench import MIDNIGHT, ON_RELAY, TANK, home, wired

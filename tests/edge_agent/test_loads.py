@@ -5,12 +5,12 @@ from itertools import groupby
 
 import pytest
 
+from edge_agent.bids import Allotment
 from edge_agent.control import Plan
 from edge_agent.household import Household
 from edge_agent.planning.prospects import Prospects
 from edge_agent.service import Agent
 from edge_agent.store import Store
-from edge_agent.trading.bids import Allotment
 from simulators.physics import HouseSpec, TankSpec
 from simulators.physics.specs import CarSpec, PlainLoadSpec, Visit
 from tests.edge_agent.bench import FIRST_HOUR, MIDNIGHT, ON_RELAY, PERIOD_S, TANK, home, wired

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from edge_agent.bids import RealTimeBid
 from edge_agent.control import Plan
 from edge_agent.planning.look_ahead import Prospect, Reservoir, Slot, look_ahead
 from edge_agent.planning.prospects import PriceSurprise, Prospects
-from edge_agent.trading.bids import RealTimeBid
 from gridpact.market.choice import Lot, Menu, choose
 from simulators.physics import HouseSpec
 from simulators.physics.specs import ArraySpec, BatterySpec, Draw

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
+from edge_agent.bids import RealTimeBid
 from edge_agent.store import Store
-from edge_agent.trading.bids import RealTimeBid
 from edge_agent.trading.trader import Trader
 from gridpact.market.choice import Lot, Menu
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
