@@ -12,7 +12,7 @@ from coordinator.settings import CoordinatorSettings
 from edge_agent.service import Agent, open_agent
 from edge_agent.settings import GatewaySettings
 from simulators.clock import VirtualClock
-from simulators.devices import ServedHouse, serve_house
+from simulators.devices import Bench, serve_bench, usual_devices
 from simulators.identities import write_identity
 from simulators.physics import House, HouseSpec
 
@@ -35,7 +35,7 @@ class HomeSpec:
 class Home:
     name: str
     house: House
-    devices: ServedHouse
+    devices: Bench
     agent: Agent
 
 
@@ -75,7 +75,7 @@ async def open_community(
         homes = []
         for spec in specs:
             house = House(spec.house, clock)
-            devices = await stack.enter_async_context(serve_house(house))
+            devices = await stack.enter_async_context(serve_bench(house, usual_devices(spec.house)))
             gateway = _gateway_settings(spec, devices, coordinator, period_s, folder)
             agent = await stack.enter_async_context(open_agent(gateway, clock))
             homes.append(Home(spec.name, house, devices, agent))
@@ -88,12 +88,10 @@ async def open_community(
 
 
 def _gateway_settings(
-    spec: HomeSpec, devices: ServedHouse, coordinator: Coordinator, period_s: int, folder: Path
+    spec: HomeSpec, devices: Bench, coordinator: Coordinator, period_s: int, folder: Path
 ) -> GatewaySettings:
-    def device(url: str, profile: str) -> dict[str, Any]:
-        return {"url": url, "profile": profile, "timeout_s": _PATIENCE_S}
-
-    inverter, heater = devices.inverter_url, devices.heater_url
+    reach = {name: {**each.settings, "timeout_s": _PATIENCE_S} for name, each in devices.items()}
+    inverter, heater = reach.get("inverter"), reach.get("heater")
     identity = folder / f"{spec.name}.identity.json"
     credentials = coordinator.server.office.authority.issue(spec.name)
     return GatewaySettings.model_validate(
@@ -101,9 +99,9 @@ def _gateway_settings(
             "identity": write_identity(identity, credentials, coordinator.address),
             "store": folder / f"{spec.name}.db",
             "period_s": period_s,
-            "meter": device(devices.meter_url, "eastron-sdm630"),
-            "inverters": [{**device(inverter, "sunspec"), **spec.inverter}] if inverter else [],
-            "tanks": [{**device(heater, "mypv-ac-thor"), **spec.tank}] if heater else [],
+            "meter": reach["meter"],
+            "inverters": [{**inverter, **spec.inverter}] if inverter else [],
+            "tanks": [{**heater, **spec.tank}] if heater else [],
             **spec.gateway,
         }
     )

@@ -20,7 +20,7 @@ from simulators.chaos.record import HomeRecord, Record, TankState
 from simulators.chaos.saboteur import Saboteur
 from simulators.chaos.street import GATE_LEAD_S, HOMES, MIDNIGHT, PERIOD_S
 from simulators.clock import VirtualClock
-from simulators.devices.bench import serve_bench
+from simulators.devices import serve_bench, usual_devices
 from simulators.identities import write_identity
 from simulators.physics import House
 
@@ -87,7 +87,7 @@ class _Run:
         await host.start()
         for home in HOMES:
             house = self._houses[home] = House(street.house_spec(home, seed), self.clock)
-            serving = serve_bench(house, street.device_specs(home))
+            serving = serve_bench(house, usual_devices(house.spec))
             benches[home] = await stack.enter_async_context(serving)
             link = await stack.enter_async_context(Link(host.port))
             credentials = host.coordinator.server.office.authority.issue(home)

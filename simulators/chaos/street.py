@@ -13,7 +13,7 @@ from edge_agent.settings import GatewaySettings
 from gridpact.statements.period import Period
 from gridpact.timeseries.prices import Price
 from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH
-from simulators.devices.bench import Bench, DeviceSpec
+from simulators.devices import Bench
 from simulators.generated import generate_draws, generate_load_w, generate_pv_w_per_kwp
 from simulators.physics import HouseSpec, TankSpec
 
@@ -89,11 +89,6 @@ def house_spec(home: str, seed: int) -> HouseSpec:
         tank=replace(TANK, draws=generate_draws(rng)),
         zone=ZONE,
     )
-
-
-def device_specs(home: str) -> list[DeviceSpec]:
-    inverters = [DeviceSpec("inverter", "sunspec")] if home == _PV_HOME else []
-    return [DeviceSpec("meter", "eastron-sdm630"), DeviceSpec("heater", "mypv-ac-thor"), *inverters]
 
 
 def gateway_settings(home: str, bench: Bench, identity: Path, folder: Path) -> GatewaySettings:

@@ -98,7 +98,9 @@ async def run_day(
             homes=[_home_day(log, forward, real_time) for log in logs],
             forward=forward,
             real_time=real_time,
-            modbus_requests=sum(home.devices.request_count for home in community.homes),
+            modbus_requests=sum(
+                each.request_count for home in community.homes for each in home.devices.values()
+            ),
             grpc_messages=community.coordinator.server.message_count,
         )
 

@@ -38,13 +38,16 @@ class DeviceSpec:
 @dataclass(frozen=True)
 class Served:
     spec: DeviceSpec
-    device: MappedDevice
-    seen: Unit
-    server: EndpointServer
+    _unit: Unit
+    _server: EndpointServer
+
+    @property
+    def device(self) -> MappedDevice:
+        return self._unit.device
 
     @property
     def url(self) -> str:
-        return self.server.url
+        return self._server.url
 
     @property
     def unit(self) -> int:
@@ -56,7 +59,11 @@ class Served:
 
     @property
     def writes(self) -> Sequence[Write]:
-        return list(self.seen.writes)
+        return list(self._unit.writes)
+
+    @property
+    def request_count(self) -> int:
+        return self._unit.request_count
 
     @property
     def settings(self) -> dict[str, str | int]:
@@ -65,6 +72,16 @@ class Served:
 
 
 Bench = Mapping[str, Served]
+
+
+def usual_devices(house: HouseSpec) -> list[DeviceSpec]:
+    """A meter, and an inverter and a heater for the first array and tank if there are any."""
+    specs = [DeviceSpec("meter", "eastron-sdm630")]
+    if house.all_arrays:
+        specs.append(DeviceSpec("inverter", "sunspec"))
+    if house.all_tanks:
+        specs.append(DeviceSpec("heater", "mypv-ac-thor"))
+    return specs
 
 
 @asynccontextmanager
@@ -79,7 +96,7 @@ async def serve_bench(house: House, specs: Sequence[DeviceSpec]) -> AsyncIterato
                 model = find_model(spec.model)
                 device = model.build(house, spec.index, **spec.options)
                 units[spec.unit_id] = Unit(device, house.now)
-                served[spec.name] = Served(spec, device, units[spec.unit_id], server)
+                served[spec.name] = Served(spec, units[spec.unit_id], server)
                 if model.second:
                     second = model.second[1](house, spec.index, **spec.options)
                     second.join(device)

@@ -1,9 +1,7 @@
-"""What a simulated device offers to the server. Addresses are zero-based, as on the wire."""
+"""How a simulated device is asked, how it refuses, and what can be wrong with it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum
-from typing import Protocol
 
 
 class Table(Enum):
@@ -43,11 +41,3 @@ class Faults:
     reversed: bool = False
     one_way: bool = False  # a Carlo Gavazzi meter that was not set to bidirectional
     stuck_c: float | None = None
-
-
-class Device(Protocol):
-    addresses: range  # the server refuses any request that reaches outside these
-
-    def read(self, table: Table, address: int, count: int) -> Sequence[int]: ...
-
-    def write(self, address: int, words: Sequence[int]) -> None: ...

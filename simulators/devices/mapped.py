@@ -1,4 +1,7 @@
-"""What the simulated models share: a map of typed points, counters and faults."""
+"""What the simulated models share: a map of typed points, counters and faults.
+
+Addresses are zero-based, as on the wire.
+"""
 
 import math
 import struct
@@ -58,7 +61,6 @@ def require(allowed: bool) -> None:
 class MappedDevice:
     """`index` picks the house's tank, array, car or relay board, counting from 0."""
 
-    addresses = range(0x10000)
     functions: tuple[int, ...] = (3, 6, 16)
     most_registers = 125
     most_clients: int | None = None

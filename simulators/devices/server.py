@@ -14,12 +14,10 @@ import structlog
 from pymodbus.framer import FramerRTU
 
 from gridpact.errors import InputError
-from simulators.devices.device import Device, Refusal
+from simulators.devices.device import Refusal
 from simulators.devices.places import Line, Place, Socket
 from simulators.devices.serial_line import open_line
 from simulators.devices.unit import Unit, refusal
-
-UNIT = 1
 
 _MOST_TCP_LENGTH = 254
 # Silence for this long ends an RTU frame. Far above 3.5 characters, for USB adapters' sake.
@@ -29,16 +27,13 @@ _HANDOVER_S = 0.1
 
 log = structlog.get_logger()
 
-Send = Callable[[bytes], None]
+_Send = Callable[[bytes], None]
 
 
 class EndpointServer:
     """Listens inside `async with`. Port 0 picks a free one."""
 
     def __init__(self, name: str, units: Mapping[int, Unit], place: Place) -> None:
-        self.request_count = 0
-        self.connection_count = 0
-        self.turned_away_count = 0
         self._name = name
         self._units = units
         self._place = place
@@ -81,17 +76,15 @@ class EndpointServer:
         task.add_done_callback(self._tasks.discard)
         task.add_done_callback(lambda _: writer.close())
 
-    async def _serve_client(self, reader: asyncio.StreamReader, send: Send) -> None:
+    async def _serve_client(self, reader: asyncio.StreamReader, send: _Send) -> None:
         if self._is_full():
             await asyncio.sleep(_HANDOVER_S)
         if self._is_full():
-            self.turned_away_count += 1
             return
-        self.connection_count += 1
         self._clients.add(reader)
         rtu = isinstance(self._place, Socket) and self._place.rtu
-        models = [unit.model for unit in self._units.values() if unit.model]
-        idle_s = min((each.idle_limit_s for each in models if each.idle_limit_s), default=None)
+        limits_s = (unit.device.idle_limit_s for unit in self._units.values())
+        idle_s = min(filter(None, limits_s), default=None)
         try:
             with suppress(asyncio.IncompleteReadError, OSError):
                 while True:
@@ -100,7 +93,7 @@ class EndpointServer:
         finally:
             self._clients.discard(reader)
 
-    async def _serve_line(self, reader: asyncio.StreamReader, send: Send) -> None:
+    async def _serve_line(self, reader: asyncio.StreamReader, send: _Send) -> None:
         with suppress(asyncio.IncompleteReadError):
             while True:
                 await self._exchange_rtu(reader, send)
@@ -108,13 +101,11 @@ class EndpointServer:
 
     def _is_full(self) -> bool:
         clients = sum(not reader.at_eof() for reader in self._clients)
-        limits = (
-            1 if unit.faults.one_client else unit.model and unit.model.most_clients
-            for unit in self._units.values()
-        )
+        devices = (unit.device for unit in self._units.values())
+        limits = (1 if each.faults.one_client else each.most_clients for each in devices)
         return any(limit and clients >= limit for limit in limits)
 
-    async def _exchange_tcp(self, reader: asyncio.StreamReader, send: Send) -> None:
+    async def _exchange_tcp(self, reader: asyncio.StreamReader, send: _Send) -> None:
         transaction, protocol, length, unit = struct.unpack(">HHHB", await reader.readexactly(7))
         if protocol or not 2 <= length <= _MOST_TCP_LENGTH:
             raise ConnectionAbortedError("not Modbus TCP")
@@ -125,7 +116,7 @@ class EndpointServer:
         if reply:
             send(struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit) + reply)
 
-    async def _exchange_rtu(self, reader: asyncio.StreamReader, send: Send) -> None:
+    async def _exchange_rtu(self, reader: asyncio.StreamReader, send: _Send) -> None:
         """Noise, and other units' replies on a shared bus, are skipped a byte at a time."""
         frame = await reader.readexactly(1)
         while True:
@@ -147,21 +138,12 @@ class EndpointServer:
             send(_with_crc(frame[:1] + reply))
 
     async def _answer(self, unit_id: int, request: bytes) -> bytes | None:
-        self.request_count += 1
         if not (unit := self._units.get(unit_id)):
             return None
         reply = unit.answer(request)
-        if reply and unit.faults.late_s:
-            await asyncio.sleep(unit.faults.late_s)
+        if reply and unit.device.faults.late_s:
+            await asyncio.sleep(unit.device.faults.late_s)
         return reply
-
-
-class DeviceServer(EndpointServer):
-    """One device as unit 1 on Modbus TCP."""
-
-    def __init__(self, name: str, device: Device, host: str, port: int) -> None:
-        self.unit = Unit(device)
-        super().__init__(name, {UNIT: self.unit}, Socket(host, port))
 
 
 def _with_crc(frame: bytes) -> bytes:

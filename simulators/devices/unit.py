@@ -5,11 +5,12 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from simulators.devices.device import AsleepError, Device, Faults, Refusal, RefusedError, Table
+from simulators.devices.device import AsleepError, Refusal, RefusedError, Table
 from simulators.devices.mapped import MappedDevice, require
 
 _TABLE_BY_READ_FUNCTION = {3: Table.HOLDING, 4: Table.INPUT}
-_READ_COILS, _WRITE_COIL, _WRITE_ONE, _WRITE_MANY = 1, 5, 6, 16
+_READ_COILS, _WRITE_COIL, _WRITE_MANY = 1, 5, 16
+_ADDRESSES = 0x10000
 _MOST_READ = 125
 _WRITES_KEPT = 10_000
 
@@ -28,63 +29,56 @@ def refusal(function: int, code: int) -> bytes:
 class Unit:
     """`writes` holds the latest that were accepted."""
 
-    def __init__(self, device: Device, now: Callable[[], float] = lambda: 0.0) -> None:
-        self.model = device if isinstance(device, MappedDevice) else None
-        self.faults = self.model.faults if self.model else Faults()
+    def __init__(self, device: MappedDevice, now: Callable[[], float]) -> None:
+        self.device = device
         self.request_count = 0
-        self.refused_count = 0
         self.writes: deque[Write] = deque(maxlen=_WRITES_KEPT)
-        self._device = device
         self._now = now
 
     def answer(self, request: bytes) -> bytes | None:
         self.request_count += 1
-        function = request[0]
-        if self.faults.silent:
+        function, faults = request[0], self.device.faults
+        if faults.silent:
             return None
-        if self.faults.exception:
-            return refusal(function, self.faults.exception)
+        if faults.exception:
+            return refusal(function, faults.exception)
         try:
-            if self.model:
-                self.model.receive(function)
+            self.device.receive(function)
             return bytes([function]) + self._carry_out(function, request[1:])
         except AsleepError:
             return None
         except RefusedError as error:
-            self.refused_count += 1
             return refusal(function, error.refusal)
 
     def _carry_out(self, function: int, data: bytes) -> bytes:
-        coil_functions = (_READ_COILS, _WRITE_COIL) if self.model else ()
-        if function not in (*_TABLE_BY_READ_FUNCTION, _WRITE_ONE, _WRITE_MANY, *coil_functions):
-            raise RefusedError(Refusal.ILLEGAL_FUNCTION)
+        """The device has already refused any function that it lacks."""
         require(len(data) >= 4)
         address, number = struct.unpack(">HH", data[:4])
         if table := _TABLE_BY_READ_FUNCTION.get(function):
             require(1 <= number <= _MOST_READ)
-            self._check_reach(address, number)
-            words = self._device.read(table, address, number)
+            _check_reach(address, number)
+            words = self.device.read(table, address, number)
             return struct.pack(f">B{number}H", 2 * number, *words)
-        if self.model and function == _READ_COILS:
+        if function == _READ_COILS:
             require(number >= 1)
-            return _packed_bits(self.model.read_coils(address, number))
+            return _packed_bits(self.device.read_coils(address, number))
 
         written: tuple[int, ...] = (number,)
         if function == _WRITE_MANY:
             require(number >= 1 and len(data) == 5 + 2 * number and data[4] == 2 * number)
             written = struct.unpack(f">{number}H", data[5:])
-        if self.model and function == _WRITE_COIL:
-            self.model.write_coil(address, number)
+        if function == _WRITE_COIL:
+            self.device.write_coil(address, number)
         else:
-            self._check_reach(address, len(written))
-            self._device.write(address, list(written))
+            _check_reach(address, len(written))
+            self.device.write(address, list(written))
         self.writes.append(Write(self._now(), function, address, written))
         return data[:4]
 
-    def _check_reach(self, address: int, count: int) -> None:
-        addresses = self._device.addresses
-        if address not in addresses or address + count - 1 not in addresses:
-            raise RefusedError(Refusal.ILLEGAL_ADDRESS)
+
+def _check_reach(address: int, count: int) -> None:
+    if address + count > _ADDRESSES:
+        raise RefusedError(Refusal.ILLEGAL_ADDRESS)
 
 
 def _packed_bits(bits: Sequence[bool]) -> bytes:

@@ -64,7 +64,7 @@ async def run_scenario(
         )
         record.contracted_wh = await market.contracted_wh(start)
         record.flash_writes = {name: served.device.flash_writes for name, served in bench.items()}
-        requests = ", ".join(f"{name} {each.seen.request_count}" for name, each in bench.items())
+        requests = ", ".join(f"{name} {each.request_count}" for name, each in bench.items())
     return [
         Verdict(_CONNECTS, True, f"Modbus requests seen: {requests}"),
         *(check.judge(record, scenario.duration_s) for check in scenario.checks),

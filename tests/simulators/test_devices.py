@@ -12,7 +12,7 @@ import pytest
 
 from gridpact.errors import InputError
 from simulators.clock import VirtualClock
-from simulators.devices import Ports, serve_house
+from simulators.devices import DeviceSpec, serve_bench, usual_devices
 from simulators.physics import House, HouseSpec, TankSpec
 from tests.conftest import unavailable
 
@@ -28,7 +28,7 @@ def clock():
 
 @pytest.fixture
 async def served(clock):
-    async with serve_house(House(SPEC, clock)) as served:
+    async with serve_bench(House(SPEC, clock), usual_devices(SPEC)) as served:
         yield served
 
 
@@ -56,7 +56,7 @@ async def write(url, address, word):
 
 
 async def test_the_meter_gives_floats_high_word_first_with_import_positive(served, clock):
-    url = served.meter_url
+    url = served["meter"].url
     # 230 V, 1 A and 230 W on each phase.
     assert await read(url, 4, 0, 18) == [0x4366, 0] * 3 + [0x3F80, 0] * 3 + [0x4366, 0] * 3
     assert await read(url, 4, 52, 2) == [0x442C, 0x8000]  # 690 W
@@ -65,22 +65,22 @@ async def test_the_meter_gives_floats_high_word_first_with_import_positive(serve
     assert await read(url, 4, 52, 2) == [0xC4BB, 0x8000]  # -1,500 W
     assert await read(url, 4, 72, 4) == [0x4153, 0x0A3D, 0x4080, 0]  # 13.19 and 4 kWh
     assert await read(url, 4, 342, 2) == [0x4189, 0x851F]  # their sum
-    assert served.request_count == 6
+    assert served["meter"].request_count == 6
 
 
 async def test_the_sunspec_chain_can_be_walked(served):
-    words = await read(served.inverter_url, 3, 40000, 124)
+    words = await read(served["inverter"].url, 3, 40000, 124)
     assert words[:4] == [0x5375, 0x6E53, 1, 66]
     assert words[4:9] == [0x6772, 0x6964, 0x7061, 0x6374, 0]  # "gridpact"
     assert words[70:72] == [101, 50]
     assert words[122:] == [123, 24]
-    assert await read(served.inverter_url, 3, 40148, 2) == [0xFFFF, 0]
+    assert await read(served["inverter"].url, 3, 40148, 2) == [0xFFFF, 0]
 
 
 async def test_the_inverter_sleeps_on_sentinels_and_rescales_with_its_power(served, clock):
     async def points_at(second):
         clock.advance_to(second)
-        model = await read(served.inverter_url, 3, 40070, 52)
+        model = await read(served["inverter"].url, 3, 40070, 52)
         return {"W": model[14:16], "WH": model[24:27], "St": model[38]}
 
     assert await points_at(0) == {"W": [0x8000, 0xFFFF], "WH": [3, 53392, 0], "St": 2}
@@ -89,29 +89,29 @@ async def test_the_inverter_sleeps_on_sentinels_and_rescales_with_its_power(serv
 
 
 async def test_the_heater_shows_on_the_meter_until_it_times_out(served, clock):
-    url = served.heater_url
+    url = served["heater"].url
     assert await read(url, 3, 1000, 5) == [0, 550, 750, 9, 600]
     assert await read(url, 3, 1030, 2) == [0, 0]
     await write(url, 1000, 3000)
     clock.advance_to(599)
     assert await read(url, 3, 1000, 2) == [1000, 557]
     assert await read(url, 3, 1077) == [1]
-    assert await read(served.meter_url, 4, 52, 2) == [0x44D3, 0x4000]  # 1,690 W
+    assert await read(served["meter"].url, 4, 52, 2) == [0x44D3, 0x4000]  # 1,690 W
     clock.advance_to(600)
     assert await read(url, 3, 1000) == await read(url, 3, 1077) == [0]
 
 
 async def test_settings_take_effect_and_only_they_wear_the_flash(served, clock):
-    url = served.heater_url
+    url = served["heater"].url
     assert await ask(url, bytes.fromhex("10 03e8 0001 02 01f4")) == bytes.fromhex("10 03e8 0001")
-    assert (await read(url, 3, 1000), served.heater.flash_writes) == ([500], 0)
+    assert (await read(url, 3, 1000), served["heater"].device.flash_writes) == ([500], 0)
     await write(url, 1004, 10)
     clock.advance_to(10)
     assert await read(url, 3, 1000) == [0]
     await write(url, 1002, 500)
     await write(url, 1000, 500)
     assert await read(url, 3, 1000, 5) == [0, 550, 500, 9, 10]
-    assert served.heater.flash_writes == 2
+    assert served["heater"].device.flash_writes == 2
 
 
 @pytest.mark.parametrize(
@@ -136,16 +136,14 @@ async def test_settings_take_effect_and_only_they_wear_the_flash(served, clock):
     ],
 )
 async def test_a_wrong_request_gets_its_exception(served, device, function, address, word, code):
-    reply = await ask(
-        getattr(served, f"{device}_url"), struct.pack(">BHH", function, address, word)
-    )
+    reply = await ask(served[device].url, struct.pack(">BHH", function, address, word))
     assert reply == bytes([0x80 + function, code])
 
 
 async def test_a_command_for_another_unit_switches_nothing(served):
-    reply = await ask(served.heater_url, struct.pack(">BHH", 6, 1000, 500), unit=2)
+    reply = await ask(served["heater"].url, struct.pack(">BHH", 6, 1000, 500), unit=2)
     assert reply[0] == 0x86
-    assert await read(served.heater_url, 3, 1000) == [0]
+    assert await read(served["heater"].url, 3, 1000) == [0]
 
 
 async def test_mbpoll_reads_and_commands_the_house(served, clock):
@@ -162,25 +160,27 @@ async def test_mbpoll_reads_and_commands_the_house(served, clock):
         return [float(value) for value in re.findall(rb"\[\d+\]:\s+(\S+)", output)]
 
     clock.advance_to(HOUR)
-    await mbpoll(served.heater_url, "-t 4 -r 1000", "800")
-    assert await mbpoll(served.heater_url, "-t 4 -r 1000 -c 3") == [800, 548, 750]
-    assert await mbpoll(served.meter_url, "-t 3:float -B -r 52") == [-700]
-    assert await mbpoll(served.inverter_url, "-t 4:int -B -r 40094") == [250_000]
+    await mbpoll(served["heater"].url, "-t 4 -r 1000", "800")
+    assert await mbpoll(served["heater"].url, "-t 4 -r 1000 -c 3") == [800, 548, 750]
+    assert await mbpoll(served["meter"].url, "-t 3:float -B -r 52") == [-700]
+    assert await mbpoll(served["inverter"].url, "-t 4:int -B -r 40094") == [250_000]
 
 
 async def test_a_bare_house_has_only_a_meter_which_stops_with_it(clock):
-    async with serve_house(House(HouseSpec(SPEC.load_w), clock)) as served:
-        assert (served.inverter_url, served.heater_url) == (None, None)
-        assert await read(served.meter_url, 4, 52, 2) == [0x442C, 0x8000]
+    bare = HouseSpec(SPEC.load_w)
+    async with serve_bench(House(bare, clock), usual_devices(bare)) as served:
+        assert list(served) == ["meter"]
+        assert await read(served["meter"].url, 4, 52, 2) == [0x442C, 0x8000]
     with pytest.raises(ConnectionRefusedError):
-        await read(served.meter_url, 4, 52, 2)
+        await read(served["meter"].url, 4, 52, 2)
 
 
 async def test_a_busy_port_is_refused_with_the_cause(clock):
     with socket.create_server(("127.0.0.1", 0)) as busy:
         port = busy.getsockname()[1]
+        heater = DeviceSpec("heater", "mypv-ac-thor", f"tcp://127.0.0.1:{port}")
         with pytest.raises(InputError, match=f"heater cannot listen on .*:{port}: Address already"):
-            async with serve_house(House(SPEC, clock), Ports(heater=port)):
+            async with serve_bench(House(SPEC, clock), [heater]):
                 pass
 
 

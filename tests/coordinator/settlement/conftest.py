@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from simulators.devices import serve_house
+from simulators.devices import serve_bench, usual_devices
 from tests.coordinator.settlement.area import Area
 from tests.coordinator.settlement.home import GATEWAY, Home
 
@@ -17,6 +17,6 @@ def area(tmp_path, ledger_keys):
 @pytest.fixture
 async def home(area):
     home = Home(area)
-    async with serve_house(home.house) as devices:
-        home.config.write_text(GATEWAY.format(url=devices.meter_url))
+    async with serve_bench(home.house, usual_devices(home.house.spec)) as devices:
+        home.config.write_text(GATEWAY.format(url=devices["meter"].url))
         yield home
