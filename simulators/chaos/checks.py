@@ -106,8 +106,8 @@ def bills_equal_statements(record: Record) -> Iterator[str]:
 
 def no_tank_overheats(record: Record) -> Iterator[str]:
     for home, house in record.homes.items():
-        hottest = max(house.tank, key=lambda state: state.temperature_c)
-        if hottest.temperature_c > HOTTEST_C:
+        hottest = max(house.tank, key=lambda state: state.temperature_c, default=None)
+        if hottest and hottest.temperature_c > HOTTEST_C:
             yield _tank_was(home, hottest)
 
 

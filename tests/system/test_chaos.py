@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 from edge_agent.loads.load import Limits
 from edge_agent.loads.tank import Tank
 from edge_agent.store.trades import Trades
+from edge_agent.trading.uplink import Uplink
 from simulators.chaos import checks, street
 from simulators.chaos.faults import MOMENTS, Fault, Kind, deal_faults
 from simulators.chaos.run import run_chaos
@@ -128,6 +129,16 @@ async def test_a_check_notices_a_gateway_that_ignores_the_water(
     monkeypatch.setattr(street, "TANK", replace(street.TANK, start_c=start_c))
     monkeypatch.setattr(Tank, "limits", lambda *_: Limits(power_w, power_w))
     assert failed_checks(await run_chaos(1, 1, tmp_path, plan=[])) == {check}
+
+
+async def test_a_stream_that_hangs_before_the_first_step_is_reported(tmp_path, monkeypatch):
+    async def never_connect(_):
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(Uplink, "run", never_connect)
+    monkeypatch.setattr(street, "PATIENCE_S", 0.5)
+    violations = checks.find_violations(await run_chaos(1, 1, tmp_path, plan=[]))
+    assert any("the stream of ash, birch, cedar, elm hung" in each for each in violations)
 
 
 def test_the_command_fails_if_a_gateway_loses_its_settlements(monkeypatch):
