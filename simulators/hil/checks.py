@@ -39,7 +39,13 @@ class Check(Section):
             raise ValueError("least must not be above most")
         if self.kind == "flash_writes" and self.model_fields_set & {"from_s", "to_s"}:
             raise ValueError("flash_writes covers the whole run, and takes no from_s or to_s")
+        if "of" in self.model_fields_set and not self.flow:
+            raise ValueError(f"{self.kind} takes no of; only power_w and energy_wh do")
         return self
+
+    @property
+    def flow(self) -> Flow | None:
+        return self.of if self.kind in ("power_w", "energy_wh") else None
 
     def judge(self, record: Record, duration_s: float) -> Verdict:
         from_s, to_s = self.from_s, self.to_s or duration_s

@@ -57,6 +57,21 @@ class Scenario(HouseFile):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _has_what_it_measures(self) -> Self:
+        """A part that is not there draws nothing, so it would pass any upper bound."""
+        parts = {
+            "heater": self.all_tanks,
+            "car": self.cars,
+            "plain_load": self.plain_loads,
+            "pv": self.all_arrays,
+            "battery": self.battery,
+        }
+        for check in self.checks:
+            if check.flow in parts and not parts[check.flow]:
+                raise ValueError(f'"{check.name}" measures {check.flow}, but the house has none')
+        return self
+
     def price_per_kwh(self, at_s: float) -> float:
         begun = [price for price in self.prices if price.at_s <= at_s]
         if not begun:

@@ -66,6 +66,9 @@ def test_a_name_stays_text_in_junit():
         ("", "checks: is required"),
         (CHECK, r"line 2: checks\[1\]: a check needs least, most or both"),
         (f"{CHECK}most = 0\nto_s = 11", '"a" must run forwards and end within duration_s'),
+        (f"{CHECK}most = 0", '"a" measures heater, but the house has none'),
+        (f'[tank]\n{CHECK}of = "car"\nmost = 0', '"a" measures car, but the house has none'),
+        (f'{CHECK.replace("power_w", "markets")}of = "pv"\nmost = 0', "markets takes no of"),
     ],
 )
 def test_a_scenario_that_cannot_be_judged_is_refused(tmp_path, text, refusal):
