@@ -14,7 +14,7 @@ from simulators.devices.bench import lay_out
 from simulators.devices.models import Part, find_model
 from simulators.devices.places import LOOPBACK
 from simulators.devices.real import RealSection
-from simulators.devices.script import Cue, EventSection, FaultSection
+from simulators.devices.script import Cue, EventSection, FaultSection, fault_cues
 from simulators.devices.sections import (
     ArraySection,
     BatterySection,
@@ -128,10 +128,7 @@ class HouseFile(Section):
         )
 
     def cues(self, house: House, bench: Bench) -> list[Cue]:
-        return [
-            *(cue for fault in self.faults for cue in fault.cues(bench)),
-            *(event.cue(house) for event in self.events),
-        ]
+        return [*fault_cues(self.faults, bench), *(event.cue(house) for event in self.events)]
 
 
 DEFAULT_HOUSE = HouseFile(pv=PvSection(), tank=FirstTankSection())

@@ -1,5 +1,6 @@
 """Faults and events that a file scripts, in seconds from the start."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Literal, NamedTuple, Self
@@ -47,21 +48,37 @@ class FaultSection(Section):
     code: int = Field(4, ge=1, le=255)
     stuck_c: float = Field(85, ge=-55, le=125)
 
-    def cues(self, bench: Bench) -> Iterator[Cue]:
-        served, what = bench[self.device], f"{self.device}: {self.kind}"
-        if self.kind == "counter-reset":
-            yield Cue(self.at_s, what, served.device.reset_counters)
-            return
-        switch, value = {
+    @property
+    def setting(self) -> tuple[str, float]:
+        """The field of `Faults` that it sets, and to what."""
+        return {
             "late": ("late_s", self.late_s),
             "exception": ("exception", self.code),
             "stuck": ("stuck_c", self.stuck_c),
         }.get(self.kind, (self.kind.replace("-", "_"), True))
-        set_to = partial(setattr, served.faults, switch)
-        yield Cue(self.at_s, what, partial(set_to, value))
-        if self.for_s:
-            healthy = getattr(Faults(), switch)
-            yield Cue(self.at_s + self.for_s, f"{what} ends", partial(set_to, healthy))
+
+
+def fault_cues(faults: Iterable[FaultSection], bench: Bench) -> Iterator[Cue]:
+    """Where a device's faults of one kind overlap, the latest to begin holds while it lasts."""
+    in_force: defaultdict[tuple[str, str], list[FaultSection]] = defaultdict(list)
+
+    def switch(fault: FaultSection, *, on: bool) -> None:
+        alike, (name, _) = in_force[fault.device, fault.kind], fault.setting
+        if on:
+            alike.append(fault)
+        else:
+            alike.remove(fault)
+        value = alike[-1].setting[1] if alike else getattr(Faults(), name)
+        setattr(bench[fault.device].faults, name, value)
+
+    for fault in faults:
+        what = f"{fault.device}: {fault.kind}"
+        if fault.kind == "counter-reset":
+            yield Cue(fault.at_s, what, bench[fault.device].device.reset_counters)
+            continue
+        yield Cue(fault.at_s, what, partial(switch, fault, on=True))
+        if fault.for_s:
+            yield Cue(fault.at_s + fault.for_s, f"{what} ends", partial(switch, fault, on=False))
 
 
 class EventSection(Section):
@@ -84,15 +101,19 @@ class EventSection(Section):
         return self
 
     def check_fits(self, house: HouseSpec) -> None:
+        event = f"the event at {self.at_s:g} s"
         for part, count, needed in (
             ("tank", len(house.all_tanks), self.draw_kwh is not None),
             ("car", len(house.cars), self.plug_kwh is not None or self.unplug),
         ):
             if needed and self.number > count:
-                raise ValueError(
-                    f"the event at {self.at_s:g} s needs {part} {self.number},"
-                    f" but the house has {count}"
-                )
+                raise ValueError(f"{event} needs {part} {self.number}, but the house has {count}")
+        if self.cloud is not None and not house.all_arrays:
+            raise ValueError(f"{event} has a cloud, but the house has no PV")
+        relays = {tank.relay for tank in house.all_tanks}
+        relays |= {load.relay for load in house.plain_loads}
+        if self.by_hand and self.number not in relays:
+            raise ValueError(f"{event} switches relay {self.number}, but nothing is on it")
 
     def cue(self, house: House) -> Cue:
         what = ", ".join(f"{key} = {value}" for key, value in self._changes().items())

@@ -13,8 +13,10 @@ import pytest
 from gridpact.clock import SystemClock
 from gridpact.errors import InputError
 from gridpact.settings import load_settings
+from simulators.clock import VirtualClock
 from simulators.devices import DeviceSpec
 from simulators.devices.real import RealSection, follow_real
+from simulators.devices.script import play
 from simulators.house_file import HouseFile
 from simulators.physics import CarSpec, HouseSpec, TankSpec, Visit
 from tests.conftest import unavailable
@@ -165,6 +167,27 @@ async def test_a_files_faults_and_events_come_and_go():
         assert await ask(bench.meter, 4, 52, 2) == bytes([0x84, 6])
         ends.act()
         assert await read(bench.meter, 4, 52, 2) == [0x442C, 0x8000]  # 690 W
+
+
+@pytest.mark.parametrize(
+    ("second", "first", "codes"),
+    [
+        ("at_s = 2, for_s = 2", "at_s = 1, for_s = 2", [4, 6, 6, None]),
+        ("at_s = 2, for_s = 1", "at_s = 1", [4, 6, 4, 4]),
+        ("at_s = 2, for_s = 2", "at_s = 1, for_s = 1", [4, 6, 6, None]),
+    ],
+)
+async def test_the_end_of_a_fault_leaves_another_of_its_kind_in_force(second, first, codes):
+    fault = 'device = "meter", kind = "exception"'
+    text = f"meter.port = 0\nfaults = [{{{fault}, code = 6, {second}}}, {{{fault}, {first}}}]"
+    file, seen = HouseFile.model_validate(tomllib.loads(text)), []
+    async with mix(file.spec(), *file.device_specs()) as bench:
+        cues = file.cues(bench.house, vars(bench))
+        for at_s in (1, 2, 3, 4):
+            await play([cue for cue in cues if cue.at_s == at_s], VirtualClock(0), 0)
+            function, code, *_ = await ask(bench.meter, 4, 52, 2)
+            seen.append(code if function == 0x84 else None)
+    assert seen == codes
 
 
 async def test_real_devices_count_in_the_meter_and_are_never_written_to():

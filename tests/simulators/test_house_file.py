@@ -88,6 +88,11 @@ def test_the_seed_changes_every_part_and_one_part_changes_no_other(load):
         ('[[devices]]\nmodel = "sma"', ": sma needs array 1, but the house has 0"),
         ('[[faults]]\ndevice = "x"\nkind = "silent"', ': a fault names "x".*they are meter'),
         ("[[events]]\nat_s = 1\ndraw_kwh = 1", ": the event at 1 s needs tank 1"),
+        ("[[events]]\nat_s = 1\ncloud = 1", ": the event at 1 s has a cloud, but .* no PV"),
+        (
+            'tank.relay = 2\n[[events]]\nat_s = 1\nby_hand = "on"',
+            ": the event at 1 s switches relay 1, but nothing is on it",
+        ),
         ("[[events]]\nat_s = 1", r", line 1: events\[1\]: an event needs one of cloud"),
         ('[[real]]\nname = "a"', r", line 1: real\[1\]: give either power_w or device"),
     ],
