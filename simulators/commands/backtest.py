@@ -1,7 +1,6 @@
 """`gridpact-sim backtest`"""
 
 import sys
-from datetime import date
 from math import isfinite
 from pathlib import Path
 from typing import Annotated, cast
@@ -81,7 +80,7 @@ def backtest(
         pv=pv,
         prices=prices,
         hot_water=hot_water,
-        start=_day(start) if start else None,
+        start=options.parse_day("--start", start, _YEARS) if start else None,
         days=days,
         homes=homes,
         feeder_kw=feeder_kw,
@@ -104,15 +103,6 @@ def backtest(
     else:
         print("", *_aligned(table(result)), "", *remarks(result), sep="\n")
         print(f"\nOpen the report: {report.as_uri()}")
-
-
-def _day(text: str) -> date:
-    try:
-        if (day := date.fromisoformat(text)).year in _YEARS:
-            return day
-    except ValueError:
-        pass
-    raise InputError(f'--start: "{text}" is not a date such as 2024-06-01')
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:

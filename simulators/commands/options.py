@@ -48,6 +48,16 @@ Order = Annotated[
 ]
 
 
+def parse_day(flag: str, text: str, years: range | None = None) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError as error:
+        raise InputError(f'{flag}: "{text}" is not a date such as 2024-06-01') from error
+    if years and day.year not in years:
+        raise InputError(f"{flag}: the year {day.year} is not between {years[0]} and {years[-1]}")
+    return day
+
+
 def read_day_inputs(
     loads: Path | None,
     pv: Path | None,
@@ -60,9 +70,6 @@ def read_day_inputs(
         zone = parse_zone(timezone) if timezone else None
     except ValueError as error:
         raise InputError(f"--timezone: {error}") from error
-    try:
-        chosen_day = date.fromisoformat(day) if day else None
-    except ValueError as error:
-        raise InputError(f'--day: "{day}" is not a date such as 2024-06-01') from error
+    chosen_day = parse_day("--day", day) if day else None
     hints = ReadingHints(zone, unit, cast(DateOrder | None, date_order))
     return DayInputs.read(loads, pv, hints, chosen_day)

@@ -114,6 +114,18 @@ def test_recorded_loads_keep_their_moments_across_a_clock_change(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    ("start", "cause"),
+    [
+        ("1.6.2024", '"1.6.2024" is not a date such as 2024-06-01'),
+        ("0024-06-01", "the year 24 is not between 1971 and 2199"),
+    ],
+)
+def test_a_wrong_start_is_refused(start, cause):
+    ran = CliRunner().invoke(program, ["backtest", "--start", start])
+    assert str(ran.exception) == f"--start: {cause}"
+
+
 def test_a_period_that_the_files_do_not_cover_is_refused(tmp_path):
     prices = write_hours(tmp_path / "prices.csv", "price_eur_per_mwh", [50] * 72)
     with pytest.raises(InputError, match=r"prices.csv.*covers 2024-03-30 to 2024-03-31.*--start"):
