@@ -12,18 +12,18 @@ from gridpact.timeseries import LIMIT_MIB, Reading, ReadingHints, Series, read_s
 from gridpact.timeseries.days import first_whole_day, minute_means_w
 from gridpact.timeseries.headings import names_export
 
-MOST_HOMES = 2_000
+_MOST_HOMES = 2_000
 # Above a three-phase 125 A connection.
-MOST_HOME_W = 100_000
+_MOST_HOME_W = 100_000
 # Cold panels under a bright cloud edge exceed their rating, but not by half.
-MOST_W_PER_KWP = 1_500
+_MOST_W_PER_KWP = 1_500
 # What an inverter draws, or its meter drifts by, in the dark.
-STANDBY_W = 50
-STANDBY_W_PER_KWP = 20
+_STANDBY_W = 50
+_STANDBY_W_PER_KWP = 20
 # Less than a router and a fridge, and more than any home's peak in kW.
-FAINT_W = 20
+_FAINT_W = 20
 # Energy per step that has only ever climbed, and now stands above this, is a meter's counter.
-COUNTER_W = 5_000
+_COUNTER_W = 5_000
 
 _COUNTER_RISES = 8
 _SUFFIXES = (".csv", ".tsv", ".txt")
@@ -54,7 +54,7 @@ def read_load_series(path: Path, hints: ReadingHints) -> list[Series]:
         if names_export(column):
             cause = f"{series.name!r} is energy sent to the grid, not a load; remove that column"
             raise InputError.at(series.path, cause)
-        _check_range(series, 0, MOST_HOME_W, "a load cannot be negative; give PV with --pv")
+        _check_range(series, 0, _MOST_HOME_W, "a load cannot be negative; give PV with --pv")
     return columns
 
 
@@ -62,7 +62,7 @@ def read_pv(path: Path, hints: ReadingHints, day: date | None = None) -> list[Da
     columns = read_pv_series(path, hints)
     profiles = _profiles(columns, day)
     for series, profile in zip(columns, profiles, strict=True):
-        if not profile.per_kwp and min(profile.power_w) > FAINT_W:
+        if not profile.per_kwp and min(profile.power_w) > _FAINT_W:
             cause = f"{series.name!r} has output all night, so it is not PV; is it a --loads file?"
             raise InputError.at(series.path, cause)
     return profiles
@@ -72,8 +72,8 @@ def read_pv_series(path: Path, hints: ReadingHints) -> list[Series]:
     """Each array's output, in W or in W per kWp."""
     columns = []
     for series in _read(path, hints):
-        standby_w = STANDBY_W_PER_KWP if series.per_kwp else STANDBY_W
-        most_w = MOST_W_PER_KWP if series.per_kwp else MOST_HOME_W
+        standby_w = _STANDBY_W_PER_KWP if series.per_kwp else _STANDBY_W
+        most_w = _MOST_W_PER_KWP if series.per_kwp else _MOST_HOME_W
         _check_range(series, -standby_w, most_w, "PV output must be written as positive")
         readings = [each._replace(power_w=max(0.0, each.power_w)) for each in series.readings]
         columns.append(replace(series, readings=readings))
@@ -82,8 +82,8 @@ def read_pv_series(path: Path, hints: ReadingHints) -> list[Series]:
 
 def _read(path: Path, hints: ReadingHints) -> list[Series]:
     columns = _read_folder(path, hints) if path.is_dir() else read_series(path, hints)
-    if len(columns) > MOST_HOMES:
-        raise InputError.at(path, f"has {len(columns):,} homes; the limit is {MOST_HOMES:,}")
+    if len(columns) > _MOST_HOMES:
+        raise InputError.at(path, f"has {len(columns):,} homes; the limit is {_MOST_HOMES:,}")
     return columns
 
 
@@ -132,12 +132,12 @@ def _check_range(series: Series, least_w: float, most_w: float, why_not_less: st
         why = "it only ever climbs, like a running total; give the energy of each step"
         raise refusal(series.readings[-1], why)
     peak = max(series.readings, key=lambda reading: reading.power_w)
-    if series.unit.scale == 1 and 0 < peak.power_w < FAINT_W:
+    if series.unit.scale == 1 and 0 < peak.power_w < _FAINT_W:
         raise refusal(peak, f"that is too little to be its peak; {question}?")
 
 
 def _is_running_total(series: Series) -> bool:
-    if not series.unit.is_energy or series.readings[-1].power_w <= COUNTER_W:
+    if not series.unit.is_energy or series.readings[-1].power_w <= _COUNTER_W:
         return False
     rises = [later.power_w - earlier.power_w for earlier, later in pairwise(series.readings)]
     return min(rises, default=0) >= 0 and sum(rise > 0 for rise in rises) >= _COUNTER_RISES

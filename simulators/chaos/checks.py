@@ -20,7 +20,7 @@ from simulators.chaos.record import Record, TankState
 from simulators.physics.tank import WATER_J_PER_L_K
 
 # A heater whose gateway has died runs on until its own timer ends.
-HOTTEST_C = street.TOP_C + (
+_HOTTEST_C = street.TOP_C + (
     street.TANK.heater_w * street.TANK.timeout_s / (street.TANK.volume_l * WATER_J_PER_L_K)
 )
 # The meter's counters are 32-bit floats, and an interval's parts are each rounded.
@@ -107,7 +107,7 @@ def bills_equal_statements(record: Record) -> Iterator[str]:
 def no_tank_overheats(record: Record) -> Iterator[str]:
     for home, house in record.homes.items():
         hottest = max(house.tank, key=lambda state: state.temperature_c, default=None)
-        if hottest and hottest.temperature_c > HOTTEST_C:
+        if hottest and hottest.temperature_c > _HOTTEST_C:
             yield _tank_was(home, hottest)
 
 
@@ -127,8 +127,8 @@ def nothing_unexpected_is_raised(record: Record) -> Iterator[str]:
     yield from record.failures
 
 
-Check = Callable[[Record], Iterator[str]]
-CHECKS: tuple[Check, ...] = (
+_Check = Callable[[Record], Iterator[str]]
+CHECKS: tuple[_Check, ...] = (
     ledger_sums_to_zero,
     contracts_are_posted_once,
     both_sides_hold_the_same_contracts,
@@ -166,7 +166,7 @@ def count_trade(record: Record) -> dict[str, int]:
     }
 
 
-def _apply(checks: Sequence[Check], record: Record) -> list[str]:
+def _apply(checks: Sequence[_Check], record: Record) -> list[str]:
     violations = []
     for check in checks:
         try:

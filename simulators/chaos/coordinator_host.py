@@ -27,7 +27,7 @@ class _LedgerGoneError(KilledError, sql.exc.SQLAlchemyError):
     """Of the kind that the coordinator expects of its ledger, so gRPC has nothing to log."""
 
 
-class Outbox:
+class TappedOutbox:
     """Counts what a stream has sent, and can send each message twice."""
 
     def __init__(self, connection: Connection, repeating: set[str]) -> None:
@@ -64,7 +64,7 @@ class CoordinatorHost:
     ) -> None:
         self.clock = clock
         self.is_alive = False
-        self.outboxes: dict[str, Outbox] = {}
+        self.outboxes: dict[str, TappedOutbox] = {}
         self.repeating: set[str] = set()
         """The homes whose messages all come twice, both ways."""
         self._settings = settings
@@ -135,7 +135,7 @@ class CoordinatorHost:
 
         async def admit_and_tap(hello: Hello) -> tuple[Connection, int]:
             connection, latest_sequence = await admit(hello)
-            self.outboxes[hello.home] = Outbox(connection, self.repeating)
+            self.outboxes[hello.home] = TappedOutbox(connection, self.repeating)
             return connection, latest_sequence
 
         gateways.admit = admit_and_tap  # type: ignore[method-assign]

@@ -19,10 +19,10 @@ from gridpact.wire.messages import (
     ReadingsStored,
     Welcome,
 )
-from simulators.chaos.coordinator_host import Outbox
+from simulators.chaos.coordinator_host import TappedOutbox
 from simulators.chaos.faults import KilledError, Moment, Reached, Step
 from simulators.chaos.lies import Lie
-from simulators.chaos.link import Link
+from simulators.chaos.link import HomeLink
 from simulators.chaos.machine import MachineClock, undoing_writes
 
 
@@ -37,7 +37,7 @@ class GatewayHost:
     def __init__(
         self,
         settings: GatewaySettings,
-        link: Link,
+        link: HomeLink,
         clock: MachineClock,
         *,
         true_now: Callable[[], float],
@@ -118,7 +118,7 @@ class GatewayHost:
         """Skips its next back-off, so that it can return in the middle of a gate."""
         self._loop.call_soon_threadsafe(self._may_retry.set)
 
-    def is_at_rest(self, outbox: Outbox | None) -> bool:
+    def is_at_rest(self, outbox: TappedOutbox | None) -> bool:
         """Whether nothing is on its way to or from it that could arrive."""
         if not self.is_alive or self.link.is_stalled:
             return True
@@ -149,7 +149,7 @@ class _TappedConversation(Conversation):
         if host.forgets_cursors:
             self.hello = replace(self.hello, cursor=0, settled_cursor=0)
 
-    def has_caught_up_with(self, outbox: Outbox) -> bool:
+    def has_caught_up_with(self, outbox: TappedOutbox) -> bool:
         return (
             self._cut_count == self._host.link.cut_count
             and outbox.is_empty

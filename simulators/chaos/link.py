@@ -10,7 +10,7 @@ from simulators.devices.places import LOOPBACK
 _CHUNK_BYTES = 1 << 16
 
 
-class Link:
+class HomeLink:
     """Listens inside `async with`. It carries TLS as it is, so it sees no message.
 
     `coordinator_port` gives None while there is no coordinator. Any thread may cut or stall.

@@ -21,7 +21,7 @@ def noting_exceptions(failures: list[str], *, quiet: bool) -> Iterator[None]:
             if isinstance(error, KilledError):
                 raise structlog.DropEvent
             if error:
-                failures.append(f"{event['event']}: {describe(error)}")
+                failures.append(f"{event['event']}: {_describe(error)}")
         if quiet:
             raise structlog.DropEvent
         return event
@@ -34,6 +34,6 @@ def noting_exceptions(failures: list[str], *, quiet: bool) -> Iterator[None]:
         structlog.configure(processors=processors)
 
 
-def describe(error: BaseException) -> str:
+def _describe(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     return f"{error!r} in {frames[-1].name}" if frames else repr(error)

@@ -13,7 +13,7 @@ from simulators.chaos.checks import audit_in_passing
 from simulators.chaos.coordinator_host import CoordinatorHost
 from simulators.chaos.faults import Fault, Kind, deal_faults
 from simulators.chaos.gateway_host import GatewayHost
-from simulators.chaos.link import Link
+from simulators.chaos.link import HomeLink
 from simulators.chaos.logs import noting_exceptions
 from simulators.chaos.machine import MachineClock
 from simulators.chaos.record import HomeRecord, Record, TankState
@@ -89,7 +89,7 @@ class _Run:
             house = self._houses[home] = House(street.house_spec(home, seed), self.clock)
             serving = serve_bench(house, usual_devices(house.spec))
             benches[home] = await stack.enter_async_context(serving)
-            link = await stack.enter_async_context(Link(host.port))
+            link = await stack.enter_async_context(HomeLink(host.port))
             credentials = host.coordinator.server.office.authority.issue(home)
             identity = write_identity(folder / f"{home}.identity.json", credentials, link.address)
             gateway = self._gateways[home] = GatewayHost(

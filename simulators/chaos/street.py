@@ -14,7 +14,12 @@ from gridpact.statements.period import Period
 from gridpact.timeseries.prices import Price
 from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH
 from simulators.devices import Bench
-from simulators.generated import generate_draws, generate_load_w, generate_pv_w_per_kwp
+from simulators.generated import (
+    LATITUDE_DEGREES,
+    generate_draws,
+    generate_load_w,
+    generate_pv_w_per_kwp,
+)
 from simulators.physics import HouseSpec, TankSpec
 
 HOMES = ("ash", "birch", "cedar", "elm")
@@ -107,7 +112,7 @@ def gateway_settings(home: str, bench: Bench, identity: Path, folder: Path) -> G
             "store": store_path(folder, home),
             "timezone": ZONE.key,
             "period_s": PERIOD_S,
-            "location": {"latitude": 39.74, "longitude": 15},
+            "location": {"latitude": LATITUDE_DEGREES, "longitude": 15},
             "meter": devices["meter"],
             "inverters": [{**inverter, "peak_kw": _PV_PEAK_KW}] if inverter else [],
             "tanks": [{**devices["heater"], **tank}],

@@ -19,8 +19,8 @@ from simulators.study.report import render_report
 from simulators.study.setup import TERMS, Assumptions, LinkSizes, SpreadUnit, Street
 from simulators.study.summary import HEADINGS, Summary
 
-MOST_SEEDS = 100
-MOST_LINK_KWH = 200
+_MOST_SEEDS = 100
+_MOST_LINK_KWH = 200
 
 _ASSUMED = "Where the paper is silent"
 _LINKS = LinkSizes()
@@ -30,7 +30,7 @@ def study(
     loads: options.Loads = None,
     pv: options.Pv = None,
     seeds: Annotated[
-        int, typer.Option(min=1, max=MOST_SEEDS, help="How many draws of homes and prices.")
+        int, typer.Option(min=1, max=_MOST_SEEDS, help="How many draws of homes and prices.")
     ] = 5,
     out: options.Out = Path("study-report"),
     as_json: JsonFlag = False,
@@ -84,7 +84,7 @@ def study(
 
 def _check_link(flag: str, size_kwh: float) -> None:
     trade_kwh = TERMS.energy_kwh(1)
-    if not 0 <= size_kwh <= MOST_LINK_KWH:
-        raise InputError(f"{flag}: {size_kwh:g} is not between 0 and {MOST_LINK_KWH}")
+    if not 0 <= size_kwh <= _MOST_LINK_KWH:
+        raise InputError(f"{flag}: {size_kwh:g} is not between 0 and {_MOST_LINK_KWH}")
     if not round(size_kwh / trade_kwh, 6).is_integer():
         raise InputError(f"{flag}: {size_kwh:g} is not a multiple of the {trade_kwh:g} kWh trade")

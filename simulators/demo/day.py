@@ -20,7 +20,7 @@ PERIOD_S = 150
 
 
 @dataclass(frozen=True)
-class Market:
+class AuditedMarket:
     record: MarketRecord
     contracts: Sequence[Contract]
     stable: bool
@@ -45,13 +45,13 @@ class HomeDay:
 @dataclass(frozen=True)
 class Day:
     homes: Sequence[HomeDay]
-    forward: Sequence[Market]
-    real_time: Sequence[Market]
+    forward: Sequence[AuditedMarket]
+    real_time: Sequence[AuditedMarket]
     modbus_requests: int
     grpc_messages: int
 
     @property
-    def markets(self) -> list[Market]:
+    def markets(self) -> list[AuditedMarket]:
         return [*self.forward, *self.real_time]
 
     def contracted_kwh(self, agent: str) -> list[float]:
@@ -105,17 +105,19 @@ async def run_day(
         )
 
 
-def _markets(community: Community, stage: Stage) -> list[Market]:
+def _markets(community: Community, stage: Stage) -> list[AuditedMarket]:
     """The gates have also traded part of tomorrow, which is left out."""
     ledger = community.coordinator.ledger
     return [
-        Market(record, ledger.contracts(record.market), not audit_market(community, record))
+        AuditedMarket(record, ledger.contracts(record.market), not audit_market(community, record))
         for record in ledger.records(stage, since=MIDNIGHT)
         if record.market.interval.start < MIDNIGHT + DAY_S
     ]
 
 
-def _home_day(log: _Log, forward: Sequence[Market], real_time: Sequence[Market]) -> HomeDay:
+def _home_day(
+    log: _Log, forward: Sequence[AuditedMarket], real_time: Sequence[AuditedMarket]
+) -> HomeDay:
     def hourly(counter_wh: Callable[[Totals], float]) -> list[float]:
         return [kwh(counter_wh(end) - counter_wh(start)) for start, end in pairwise(log.hourly)]
 
@@ -135,7 +137,7 @@ def _home_day(log: _Log, forward: Sequence[Market], real_time: Sequence[Market])
 
 
 def _contracted_kwh(
-    forward: Sequence[Market], real_time: Sequence[Market], agent: str
+    forward: Sequence[AuditedMarket], real_time: Sequence[AuditedMarket], agent: str
 ) -> list[float]:
     return [
         kwh(net_purchase_wh([*earlier.contracts, *later.contracts], agent))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridpact.units import per_kwh
 from simulators import microgrid
-from simulators.demo.day import Day, HomeDay, Market
+from simulators.demo.day import AuditedMarket, Day, HomeDay
 from simulators.demo.summary import Summary
 from simulators.reports import charts
 from simulators.reports.page import Chart, render_page
@@ -76,7 +76,7 @@ def _tank(home: HomeDay) -> Chart:
     return Chart(f"The tank of {home.name}", caption, charts.svg(axes))
 
 
-def _buying_prices(markets: Sequence[Market]) -> list[float]:
+def _buying_prices(markets: Sequence[AuditedMarket]) -> list[float]:
     prices = (market.record.price_nano_per_wh for market in markets)
     return [nan if price is None else per_kwh(price) for price in prices]
 

@@ -9,12 +9,12 @@ from gridpact.units import WH_PER_KWH
 from simulators import microgrid
 from simulators.community import HomeSpec
 from simulators.day_inputs import DayInputs
-from simulators.generated import generate_draws
+from simulators.generated import LATITUDE_DEGREES, generate_draws
 from simulators.physics import HouseSpec, TankSpec
 
 # Any day's data is played as this day, in a place whose clocks keep solar time.
 MIDNIGHT = int(datetime(2016, 6, 1, tzinfo=UTC).timestamp())
-_PLACE = {"latitude": 39.74, "longitude": 0}
+_PLACE = {"latitude": LATITUDE_DEGREES, "longitude": 0}
 
 
 def coordinator_settings(folder: Path) -> CoordinatorSettings:

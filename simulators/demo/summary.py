@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from hashlib import sha256
 
 from gridpact.units import kwh
-from simulators.demo.day import Day, Market
+from simulators.demo.day import AuditedMarket, Day
 from simulators.microgrid import DAYTIME_HOURS
 
 
@@ -105,7 +105,7 @@ class Summary:
         return rows
 
 
-def _traded_by_homes_kwh(day: Day, markets: Sequence[Market]) -> float:
+def _traded_by_homes_kwh(day: Day, markets: Sequence[AuditedMarket]) -> float:
     names = {home.name for home in day.homes}
     contracts = (contract for market in markets for contract in market.contracts)
     return kwh(sum(each.energy_wh for each in contracts if {each.buyer, each.seller} & names))

@@ -8,7 +8,7 @@ from simulators.physics import House
 from simulators.physics.specs import VOLTAGE_V
 
 # How long it waits with no car before its standby. Our choice, not a vendor's figure.
-STANDBY_AFTER_S = 600
+_STANDBY_AFTER_S = 600
 
 _WATCHDOG, _STANDBY, _LOCK, _CURRENT, _FAILSAFE = 257, 258, 259, 261, 262
 _CURRENTS = (0, *range(60, 161))
@@ -42,7 +42,7 @@ class HeidelbergEnergyControl(MappedDevice):
 
     @property
     def _in_standby(self) -> bool:
-        return not self._settings[_STANDBY] and self._car.away_s >= STANDBY_AFTER_S
+        return not self._settings[_STANDBY] and self._car.away_s >= _STANDBY_AFTER_S
 
     def _wake(self) -> None:
         if self._in_standby:

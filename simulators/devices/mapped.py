@@ -16,12 +16,12 @@ Point = tuple[str, float | bytes | None]
 Points = dict[int, Point]
 
 # A meter is never new, so a reader that takes a counter for a difference is caught.
-START_IMPORT_WH = 12_500
-START_EXPORT_WH = 3250
+_START_IMPORT_WH = 12_500
+_START_EXPORT_WH = 3250
 # SunSpec reads a counter at 0 as not implemented.
-START_PV_WH = 250_000
-START_CHARGER_WH = 51_000
-START_DISCHARGE_WH = 40_000
+_START_PV_WH = 250_000
+_START_CHARGER_WH = 51_000
+_START_DISCHARGE_WH = 40_000
 FREQUENCY_HZ = 50.0
 
 BLANKS: Mapping[str, float] = {
@@ -146,9 +146,9 @@ class MappedDevice:
             in_wh, out_wh = out_wh, in_wh
         own = slice(self._index, self._index + 1)
         return {
-            "import": START_IMPORT_WH + in_wh,
-            "export": START_EXPORT_WH + out_wh,
-            "pv": START_PV_WH + sum(array.made_wh for array in arrays[own]),
-            "charger": START_CHARGER_WH + sum(car.delivered_wh for car in cars[own]),
-            "discharge": START_DISCHARGE_WH + totals.discharged_wh,
+            "import": _START_IMPORT_WH + in_wh,
+            "export": _START_EXPORT_WH + out_wh,
+            "pv": _START_PV_WH + sum(array.made_wh for array in arrays[own]),
+            "charger": _START_CHARGER_WH + sum(car.delivered_wh for car in cars[own]),
+            "discharge": _START_DISCHARGE_WH + totals.discharged_wh,
         }

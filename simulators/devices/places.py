@@ -8,7 +8,7 @@ from gridpact.settings.fields import split_address
 
 LOOPBACK = "127.0.0.1"
 FREE_PORT = f"tcp://{LOOPBACK}:0"
-PSEUDO_TERMINAL = "pty"
+_PSEUDO_TERMINAL = "pty"
 
 
 class Socket(NamedTuple):
@@ -36,7 +36,7 @@ Place = Socket | Line
 
 def parse_place(url: str) -> Place:
     scheme, _, address = url.partition("://")
-    if url == PSEUDO_TERMINAL:
+    if url == _PSEUDO_TERMINAL:
         return Line()
     if scheme in ("tcp", "rtu+tcp"):
         return Socket(*split_address(address), rtu=scheme == "rtu+tcp")
@@ -53,7 +53,7 @@ def parse_place(url: str) -> Place:
         return Line(parts.path, int(baud), parity)
     raise ValueError(
         f'"{url}" is not tcp://HOST:PORT, rtu+tcp://HOST:PORT,'
-        f" rtu:///dev/PORT?baud=9600&parity=N or {PSEUDO_TERMINAL}"
+        f" rtu:///dev/PORT?baud=9600&parity=N or {_PSEUDO_TERMINAL}"
     )
 
 

@@ -8,7 +8,7 @@ from simulators.devices.mapped import MappedDevice, Point, Points, encode, per_p
 from simulators.physics import House
 from simulators.physics.specs import VOLTAGE_V
 
-Model = list[int]
+ModelWords = list[int]
 
 _BASE = 40000
 _MARKER = (0x5375, 0x6E53)
@@ -22,7 +22,7 @@ _NO_SIGNED: Point = ("h", None)
 _NO_FLOAT: Point = ("f", None)
 
 
-def _model(model_id: int, length: int, points: Points, signed: Iterable[int] = ()) -> Model:
+def _model(model_id: int, length: int, points: Points, signed: Iterable[int] = ()) -> ModelWords:
     """Points that are not given are marked as not implemented."""
     model = [model_id, length, *[0xFFFF] * length]
     for offset, point in (*((each, _NO_SIGNED) for each in signed), *points.items()):
@@ -31,7 +31,7 @@ def _model(model_id: int, length: int, points: Points, signed: Iterable[int] = (
     return model
 
 
-def _float_model(model_id: int, length: int, floats_end: int, points: Points) -> Model:
+def _float_model(model_id: int, length: int, floats_end: int, points: Points) -> ModelWords:
     return _model(model_id, length, dict.fromkeys(range(2, floats_end, 2), _NO_FLOAT) | points)
 
 
@@ -57,14 +57,14 @@ class SunSpecDevice(MappedDevice):
             return words[address - _BASE : address - _BASE + count]
         return super().read(table, address, count)
 
-    def _chain(self) -> list[Model]:
+    def _chain(self) -> list[ModelWords]:
         raise NotImplementedError
 
     def _points(self, table: Table) -> Points:
         """The vendor's own registers, outside the chain."""
         return {}
 
-    def _common_model(self, name: bytes) -> Model:
+    def _common_model(self, name: bytes) -> ModelWords:
         texts: Points = {
             2: ("32s", self._maker),
             18: ("32s", name),
@@ -74,7 +74,7 @@ class SunSpecDevice(MappedDevice):
         }
         return _model(1, self._common_length, texts, signed=range(67, self._common_length + 2))
 
-    def _meter_model(self, *, import_sign: int) -> Model:
+    def _meter_model(self, *, import_sign: int) -> ModelWords:
         phases_w = [import_sign * power_w for power_w in self._phases_w()]
         power_w, counters = import_sign * self._grid_w(), self._counters_wh()
         if self._floats:
@@ -102,7 +102,7 @@ class SunSpecDevice(MappedDevice):
 class SunSpecMeter(SunSpecDevice):
     """Import is positive."""
 
-    def _chain(self) -> list[Model]:
+    def _chain(self) -> list[ModelWords]:
         return [self._common_model(b"Simulated meter"), self._meter_model(import_sign=1)]
 
 
@@ -139,7 +139,7 @@ class SunSpecInverter(SunSpecDevice):
         limit_w = array.peak_w * controls[_LIMIT] / _LIMIT_STEPS if controls[_ENABLED] else math.inf
         array.limit_w.hold(limit_w, controls[_REVERT] or math.inf, then=math.inf)
 
-    def _chain(self) -> list[Model]:
+    def _chain(self) -> list[ModelWords]:
         controls: Points = {offset: ("H", word) for offset, word in self._controls.items()}
         return [
             self._common_model(b"Simulated inverter"),
@@ -147,7 +147,7 @@ class SunSpecInverter(SunSpecDevice):
             _model(_CONTROLS, 24, {**controls, 23: ("h", -2)}, signed=(24, 25)),
         ]
 
-    def _inverter_model(self) -> Model:
+    def _inverter_model(self) -> ModelWords:
         array, energy_wh = self._house.arrays[self._index], self._counters_wh()["pv"]
         power_w = max(0.0, array.power_w)
         current_a, night = power_w / VOLTAGE_V, array.available_w <= 0

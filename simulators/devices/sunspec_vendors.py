@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from simulators.devices.device import Refusal, RefusedError, Table
 from simulators.devices.mapped import MappedDevice, Points, require
-from simulators.devices.sunspec import Model, SunSpecInverter, SunSpecMeter
+from simulators.devices.sunspec import ModelWords, SunSpecInverter, SunSpecMeter
 
 _SOLAREDGE_LIMIT = 61441
 
@@ -22,7 +22,7 @@ class SolarEdge(SunSpecInverter):
     _sentinels_at_night = False
     _limit_pct = 100
 
-    def _chain(self) -> list[Model]:
+    def _chain(self) -> list[ModelWords]:
         return [
             self._common_model(b"Simulated inverter"),
             self._inverter_model(),

@@ -16,18 +16,18 @@ from simulators.house_file import HouseFile
 
 _SHIPPED = Path(__file__).with_name("scenarios")
 
-Scalar = bool | int | float | str
-Keys = dict[str, Scalar | list[Scalar]]
+_Scalar = bool | int | float | str
+_Keys = dict[str, _Scalar | list[_Scalar]]
 
 
-class Price(Section):
+class _PriceSection(Section):
     """The generator's cost in the intervals that start from `at_s` on."""
 
     at_s: float = Field(0, ge=0)
     per_kwh: float = Field(ge=-100_000, le=100_000)
 
 
-class Outage(Section):
+class _OutageSection(Section):
     at_s: float = Field(ge=0)
     for_s: float = Field(gt=0)
 
@@ -41,9 +41,9 @@ class Scenario(HouseFile):
     market: MarketSettings = MarketSettings(
         interval_s=6, gate_lead_s=3, answer_timeout_s=2.5, forward_intervals=0, trade_wh=1
     )
-    gateway: dict[str, Scalar | Keys] = Field({})
-    prices: list[Price] = Field([])
-    outages: list[Outage] = Field([])
+    gateway: dict[str, _Scalar | _Keys] = Field({})
+    prices: list[_PriceSection] = Field([])
+    outages: list[_OutageSection] = Field([])
     checks: list[Check] = Field(min_length=1)
 
     @model_validator(mode="after")

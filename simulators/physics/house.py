@@ -32,11 +32,11 @@ class Totals:
     export_wh: float
     drawn_wh: float
     lost_wh: float
-    car_wh: float = 0.0
-    plain_wh: float = 0.0
-    charged_wh: float = 0.0
-    discharged_wh: float = 0.0
-    curtailed_wh: float = 0.0
+    car_wh: float
+    plain_wh: float
+    charged_wh: float
+    discharged_wh: float
+    curtailed_wh: float
 
 
 @dataclass(slots=True)
@@ -46,9 +46,9 @@ class Powers:
     load_w: float
     pv_w: float
     heater_w: float
-    car_w: float = 0.0
-    plain_w: float = 0.0
-    battery_w: float = 0.0
+    car_w: float
+    plain_w: float
+    battery_w: float
 
     @property
     def grid_w(self) -> float:

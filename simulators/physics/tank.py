@@ -8,9 +8,9 @@ from simulators.physics.specs import TankSpec
 
 WATER_J_PER_L_K = 4186
 # How far the water cools before the thermostat closes again. Our choice, not a vendor's figure.
-HYSTERESIS_K = 1.0
+_HYSTERESIS_K = 1.0
 # How far past its set point the backup thermostat heats. Our choice too.
-BACKUP_RISE_K = 3.0
+_BACKUP_RISE_K = 3.0
 
 
 class Tank:
@@ -86,22 +86,22 @@ class Tank:
 
     def _next_switch(self) -> tuple[float, float]:
         """When either thermostat switches next, and at what temperature."""
-        switch_c = self.thermostat_c - HYSTERESIS_K if self._cut_out else self.thermostat_c
+        switch_c = self.thermostat_c - _HYSTERESIS_K if self._cut_out else self.thermostat_c
         switch = self._time_to_reach_s(switch_c), switch_c
         if self._spec.backup_c is None:
             return switch
-        backup_c = self._spec.backup_c + BACKUP_RISE_K * self.on_backup
+        backup_c = self._spec.backup_c + _BACKUP_RISE_K * self.on_backup
         return min(switch, (self._time_to_reach_s(backup_c), backup_c))
 
     def _trip_thermostat(self) -> None:
         if self.temperature_c >= self.thermostat_c:
             self._cut_out = True
-        elif self.temperature_c <= self.thermostat_c - HYSTERESIS_K:
+        elif self.temperature_c <= self.thermostat_c - _HYSTERESIS_K:
             self._cut_out = False
         if (backup_c := self._spec.backup_c) is not None:
             if self.temperature_c <= backup_c:
                 self.on_backup = True
-            elif self.temperature_c >= backup_c + BACKUP_RISE_K:
+            elif self.temperature_c >= backup_c + _BACKUP_RISE_K:
                 self.on_backup = False
 
     def _expire_setpoint(self) -> None:

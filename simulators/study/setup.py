@@ -20,7 +20,7 @@ TERMS = Terms.of(trade_kwh=0.1, tick_per_kwh=0.01, floor_per_kwh=-0.02, cap_per_
 PRICE_ERROR = 0.3
 PRICE_SPREAD = 0.17
 # As many as the paper draws from.
-GENERATED_HOMES = 100
+_GENERATED_HOMES = 100
 
 
 class Case(NamedTuple):
@@ -99,7 +99,7 @@ class Street:
     @classmethod
     def draw(cls, inputs: DayInputs, seed: int) -> "Street":
         """No profile is used twice until all have been used."""
-        count = len(inputs.loads) if inputs.loads else GENERATED_HOMES
+        count = len(inputs.loads) if inputs.loads else _GENERATED_HOMES
         loads = np.array([_hourly_kwh(inputs.load_w(index, seed)) for index in range(count)])
         order = Random(f"homes {seed}").sample(range(count), count)
         homes = []

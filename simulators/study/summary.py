@@ -45,7 +45,7 @@ _FINDINGS: dict[str, Callable[[Figures, Figures], bool]] = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class _Claim:
     claim: str
     holds: bool
     """Of the medians."""
@@ -53,13 +53,13 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Rounds:
+class _RoundCounts:
     least: int
     median: float
     most: int
 
     @classmethod
-    def of(cls, rounds: Sequence[int]) -> "Rounds":
+    def of(cls, rounds: Sequence[int]) -> "_RoundCounts":
         return cls(min(rounds), median(rounds), max(rounds))
 
     def __str__(self) -> str:
@@ -73,10 +73,10 @@ class Summary:
     a: Figures
     b: Figures
     paper: dict[str, dict[str, float]]
-    findings: list[Finding]
+    findings: list[_Claim]
     seeds: int
-    forward_rounds: Rounds
-    real_time_rounds: Rounds
+    forward_rounds: _RoundCounts
+    real_time_rounds: _RoundCounts
     markets: int
     unstable_markets: int
     shortfall_kwh: float
@@ -97,12 +97,12 @@ class Summary:
                 "b": {figure.key: figure.b for figure in _PUBLISHED},
             },
             findings=[
-                Finding(claim, holds(a, b), sum(holds(*cases) for cases in of_seeds))
+                _Claim(claim, holds(a, b), sum(holds(*cases) for cases in of_seeds))
                 for claim, holds in _FINDINGS.items()
             ],
             seeds=len(days),
-            forward_rounds=Rounds.of([hour.forward.rounds for hour in hours]),
-            real_time_rounds=Rounds.of([hour.real_time.rounds for hour in hours]),
+            forward_rounds=_RoundCounts.of([hour.forward.rounds for hour in hours]),
+            real_time_rounds=_RoundCounts.of([hour.real_time.rounds for hour in hours]),
             markets=len(markets),
             unstable_markets=sum(not market.stable for market in markets),
             shortfall_kwh=round(sum(hour.real_time.shortfall_kwh for hour in hours), 3),
