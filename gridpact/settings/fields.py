@@ -4,7 +4,7 @@ import difflib
 import re
 from collections import Counter
 from collections.abc import Iterable
-from datetime import time
+from datetime import date, time
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
@@ -18,6 +18,8 @@ from pydantic import (
     PlainValidator,
     ValidationInfo,
 )
+
+from gridpact.errors import InputError
 
 
 class Section(BaseModel):
@@ -54,6 +56,16 @@ def parse_zone(name: object) -> ZoneInfo:
     except (ZoneInfoNotFoundError, ValueError, OSError):
         hint = suggestion(str(name), available_timezones()) or ", such as Europe/Helsinki"
         raise ValueError(f'"{name}" is not a known time zone{hint}') from None
+
+
+def parse_day(flag: str, text: str, years: range = range(1970, 3000)) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError as error:
+        raise InputError(f'{flag}: "{text}" is not a date such as 2024-06-01') from error
+    if day.year not in years:
+        raise InputError(f"{flag}: the year {day.year} is not between {years[0]} and {years[-1]}")
+    return day
 
 
 def split_address(address: str) -> tuple[str, int]:

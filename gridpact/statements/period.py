@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from gridpact.errors import InputError
-from gridpact.settings.fields import parse_zone
+from gridpact.settings.fields import parse_day, parse_zone
 
 _MOST_DAYS = 400
 _DAY = timedelta(days=1)
@@ -34,8 +34,8 @@ class Period:
 
     @classmethod
     def chosen(cls, first: str | None, last: str | None, zone: ZoneInfo, now: float) -> Self:
-        last_day = _day("--to", last) if last else datetime.fromtimestamp(now, zone).date()
-        first_day = _day("--from", first) if first else last_day.replace(day=1)
+        last_day = parse_day("--to", last) if last else datetime.fromtimestamp(now, zone).date()
+        first_day = parse_day("--from", first) if first else last_day.replace(day=1)
         if first_day > last_day:
             raise InputError(f"--from ({first_day}) comes after --to ({last_day})")
         if (last_day - first_day).days >= _MOST_DAYS:
@@ -60,13 +60,3 @@ def chosen_zone(name: str | None, default: ZoneInfo) -> ZoneInfo:
         return parse_zone(name) if name else default
     except ValueError as error:
         raise InputError(f"--timezone: {error}") from error
-
-
-def _day(option: str, text: str) -> date:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError as error:
-        raise InputError(f'{option}: "{text}" is not a date such as 2024-06-01') from error
-    if not 1970 <= day.year < 3000:
-        raise InputError(f"{option}: the year {day.year} is not between 1970 and 2999")
-    return day

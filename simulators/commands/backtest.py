@@ -9,7 +9,7 @@ import typer
 
 from gridpact.errors import InputError
 from gridpact.programs import JsonFlag, print_json
-from gridpact.settings.fields import parse_zone
+from gridpact.settings.fields import parse_day, parse_zone
 from gridpact.timeseries.hints import DateOrder, ReadingHints
 from gridpact.timeseries.prices import PriceHints
 from simulators.backtest.comparison import FORWARD_OFF, POLICIES, compare
@@ -80,7 +80,7 @@ def backtest(
         pv=pv,
         prices=prices,
         hot_water=hot_water,
-        start=options.parse_day("--start", start, _YEARS) if start else None,
+        start=parse_day("--start", start, _YEARS) if start else None,
         days=days,
         homes=homes,
         feeder_kw=feeder_kw,

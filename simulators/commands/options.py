@@ -1,13 +1,12 @@
 """Options that several commands take."""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated, cast
 
 import typer
 
 from gridpact.errors import InputError
-from gridpact.settings.fields import parse_zone
+from gridpact.settings.fields import parse_day, parse_zone
 from gridpact.timeseries.hints import DateOrder, ReadingHints
 from simulators.day_inputs import DayInputs
 
@@ -46,16 +45,6 @@ Order = Annotated[
     str | None,
     typer.Option(help="dmy or mdy, for dates that could be either.", rich_help_panel=_DATA),
 ]
-
-
-def parse_day(flag: str, text: str, years: range | None = None) -> date:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError as error:
-        raise InputError(f'{flag}: "{text}" is not a date such as 2024-06-01') from error
-    if years and day.year not in years:
-        raise InputError(f"{flag}: the year {day.year} is not between {years[0]} and {years[-1]}")
-    return day
 
 
 def read_day_inputs(
