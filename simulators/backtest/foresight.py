@@ -12,7 +12,7 @@ from simulators.backtest.habits import CAR_READY_BY, TANK_READY_BY
 from simulators.backtest.period import STEP_S
 from simulators.backtest.program import Columns, Program, Term
 from simulators.backtest.street import FLOOR_C, TARGET_C, TOP_C, WEAR_PER_KWH, Home, Street
-from simulators.physics import BatterySpec, CarSpec, Series, TankSpec
+from simulators.physics import BatterySpec, CarSpec, DatedCurve, TankSpec
 from simulators.physics.specs import VOLTAGE_V, Curve
 from simulators.physics.tank import WATER_J_PER_L_K
 
@@ -181,7 +181,7 @@ class _Foresight:
         return sum(outputs, np.zeros(self._hours))
 
     def _hourly_kwh(self, curve: Curve) -> Floats:
-        assert isinstance(curve, Series), "a backtest's curves are dated"
+        assert isinstance(curve, DatedCurve), "a backtest's curves are dated"
         steps = range(self._period.begins, self._period.end, STEP_S)
         powers_w = np.reshape([curve.at(moment)[0] for moment in steps], (self._hours, -1))
         means_kw: Floats = powers_w.mean(axis=1) / 1000

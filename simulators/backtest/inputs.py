@@ -17,7 +17,7 @@ from simulators.backtest import made_up, recorded
 from simulators.backtest.habits import read_water_logs
 from simulators.backtest.period import WARM_UP_DAYS, Period
 from simulators.backtest.street import Street, equip
-from simulators.physics import ArraySpec, Series
+from simulators.physics import ArraySpec, DatedCurve
 from simulators.recordings import read_load_series, read_pv_series
 
 MOST_HOMES = 200
@@ -114,7 +114,7 @@ def _period(request: Request, zone: ZoneInfo, spans: dict[Path, tuple[date, date
 def _arrays(
     request: Request, columns: Sequence[timeseries.Series], period: Period, homes: int
 ) -> list[ArraySpec]:
-    def scaled(per_kwp: Series) -> ArraySpec:
+    def scaled(per_kwp: DatedCurve) -> ArraySpec:
         output = replace(per_kwp, values=[_PEAK_KW * power_w for power_w in per_kwp.values])
         return ArraySpec(output, _PEAK_KW * WH_PER_KWH)
 

@@ -11,7 +11,7 @@ from gridpact.timeseries.prices import Price
 from gridpact.units import DAY_S, HOUR_S
 from simulators.backtest.period import STEP_S, Period
 from simulators.generated import generate_load_w
-from simulators.physics import Series
+from simulators.physics import DatedCurve
 
 _USUAL_PER_KWH = 0.07
 # Each local hour's price over the day's mean.
@@ -21,23 +21,23 @@ _PRICE_SHAPE = (
 )
 
 
-def made_up_load(rng: Random, period: Period) -> Series:
+def made_up_load(rng: Random, period: Period) -> DatedCurve:
     size, steps = rng.uniform(0.7, 1.6), []
     for day in period.all_days:
         means_w = size * np.reshape(generate_load_w(rng), (-1, STEP_S // 60)).mean(axis=1)
         count = (period.midnight(day + 1) - period.midnight(day)) // STEP_S
         steps += np.resize(means_w, count).tolist()
-    return Series(period.begins, STEP_S, steps)
+    return DatedCurve(period.begins, STEP_S, steps)
 
 
-def made_up_sun(rng: Random, period: Period, latitude: float, longitude: float) -> Series:
+def made_up_sun(rng: Random, period: Period, latitude: float, longitude: float) -> DatedCurve:
     """In W per kWp. The weather drifts, and lasts for about a day."""
     cloud, steps = 0.0, []
     for hour in range(period.begins, period.finishes, HOUR_S):
         cloud = 0.96 * cloud + rng.gauss(0, 0.4)
         clear = clear_sky_share(hour, hour + HOUR_S, latitude, longitude)
         steps.append(1000 * clear * (0.15 + 0.75 / (1 + exp(cloud))))
-    return Series(period.begins, HOUR_S, steps)
+    return DatedCurve(period.begins, HOUR_S, steps)
 
 
 def made_up_prices(rng: Random, period: Period) -> list[Price]:

@@ -14,7 +14,7 @@ from gridpact.timeseries.prices import Price
 from gridpact.timeseries.times import EPOCH
 from gridpact.units import DAY_S, HOUR_S
 from simulators.backtest.period import STEP_S, Period
-from simulators.physics import Series
+from simulators.physics import DatedCurve
 
 LONGEST_GAP_S = DAY_S
 
@@ -35,7 +35,7 @@ def priced_days(prices: Sequence[Price], zone: ZoneInfo) -> tuple[date, date]:
     return days[0] + timedelta(1), days[1] - timedelta(1)
 
 
-def over_period(column: timeseries.Series, period: Period) -> tuple[Series, float]:
+def over_period(column: timeseries.Series, period: Period) -> tuple[DatedCurve, float]:
     """Mean power in each step, and the hours that were filled in. An undated day repeats.
 
     Readings are placed by the local clock, so the hour that comes twice has the mean of both.
@@ -68,7 +68,7 @@ def over_period(column: timeseries.Series, period: Period) -> tuple[Series, floa
         raise InputError.at(column.path, cause)
     means_w = within_steps(powers_w)[known] / covered_s[known]
     steps = np.interp(np.arange(len(local)), known, means_w).round(3).clip(min=0)
-    return Series(period.begins, STEP_S, steps.tolist()), (
+    return DatedCurve(period.begins, STEP_S, steps.tolist()), (
         len(local) - len(known)
     ) * STEP_S / HOUR_S
 

@@ -12,7 +12,7 @@ from gridpact.timeseries.prices import Price
 from gridpact.units import HOUR_S, WH_PER_KWH
 from simulators.backtest import habits
 from simulators.backtest.period import Period
-from simulators.physics import ArraySpec, BatterySpec, CarSpec, HouseSpec, Series, TankSpec
+from simulators.physics import ArraySpec, BatterySpec, CarSpec, DatedCurve, HouseSpec, TankSpec
 
 FLOOR_C, TARGET_C, TOP_C = 40, 55, 70
 THERMOSTAT_C = 60
@@ -77,7 +77,7 @@ class Street:
 
 def equip(
     index: int,
-    load: Series,
+    load: DatedCurve,
     array: ArraySpec | None,
     water_logs: Sequence[habits.WaterLog],
     period: Period,

@@ -15,7 +15,7 @@ from simulators.physics.array import Array
 from simulators.physics.battery import Battery
 from simulators.physics.car import Car
 from simulators.physics.relay import PlainLoad, Relay
-from simulators.physics.specs import VOLTAGE_V, Draw, HouseSpec, Series
+from simulators.physics.specs import VOLTAGE_V, DatedCurve, Draw, HouseSpec
 from simulators.physics.tank import Tank
 
 _MINUTE_S = 60
@@ -88,7 +88,7 @@ class House:
         self._draws_by_minute: defaultdict[int, list[tuple[Tank, Draw]]] = defaultdict(list)
         self._plan_draws_and_visits()
         self._follows_the_minutes = bool(self._draws_by_minute) or not all(
-            isinstance(curve, Series) for curve in self._curves
+            isinstance(curve, DatedCurve) for curve in self._curves
         )
         self._enter_stretch(first=True)
 
@@ -215,7 +215,9 @@ class House:
                 self._plan_daily_draws(start, minute, first=first)
         powers_w = []
         for curve in self._curves:
-            power_w, until = curve.at(moment) if isinstance(curve, Series) else (curve[minute], end)
+            power_w, until = (
+                curve.at(moment) if isinstance(curve, DatedCurve) else (curve[minute], end)
+            )
             powers_w.append(power_w)
             end = until if until < end else end
         self._stretch_end: float = end

@@ -16,7 +16,7 @@ _MOST_STEPS_JOINED = 12
 
 
 @dataclass(frozen=True)
-class Series:
+class DatedCurve:
     """Power in even steps from a moment on. The first and last values hold outside it."""
 
     start: float
@@ -25,7 +25,7 @@ class Series:
 
     def __post_init__(self) -> None:
         if self.step_s <= 0 or not len(self.values):
-            raise ValueError("a series needs a step above 0 s and at least one value")
+            raise ValueError("a dated curve needs a step above 0 s and at least one value")
 
     def at(self, moment: float) -> tuple[float, float]:
         """The value, and the moment until which it holds."""
@@ -42,7 +42,7 @@ class Series:
 
 
 # A tuple holds each minute from local midnight, and repeats daily.
-Curve = tuple[float, ...] | Series
+Curve = tuple[float, ...] | DatedCurve
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ class HouseSpec:
     def all_arrays(self) -> tuple[ArraySpec, ...]:
         if self.pv_w is None:
             return self.arrays
-        peak_w = max(self.pv_w.values if isinstance(self.pv_w, Series) else self.pv_w)
+        peak_w = max(self.pv_w.values if isinstance(self.pv_w, DatedCurve) else self.pv_w)
         return (ArraySpec(self.pv_w, peak_w), *self.arrays)
 
     @property

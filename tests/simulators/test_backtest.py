@@ -15,7 +15,7 @@ from simulators.backtest.inputs import Request, build_street
 from simulators.backtest.period import Period
 from simulators.backtest.street import Fees, Home, Street
 from simulators.cli import program
-from simulators.physics import CarSpec, DatedDraw, HouseSpec, Series, TankSpec, Visit
+from simulators.physics import CarSpec, DatedCurve, DatedDraw, HouseSpec, TankSpec, Visit
 
 HOUR = 3600
 
@@ -51,7 +51,7 @@ def test_the_linear_program_matches_a_case_worked_by_hand():
     bath = DatedDraw(start + 8.5 * HOUR, 2826)
     tank = TankSpec(volume_l=100, heater_w=3000, start_c=60, loss_w_per_k=0, dated_draws=(bath,))
     car = CarSpec(phases=1, most_a=32, visits=(Visit(start + HOUR / 2, start + 12 * HOUR, 8000),))
-    house = HouseSpec(Series(start, HOUR, [1000]), tanks=(tank,), cars=(car,))
+    house = HouseSpec(DatedCurve(start, HOUR, [1000]), tanks=(tank,), cars=(car,))
     street = Street(period, [Home("a", house, 0, 8000)], prices, 6, 45, 15, fees=Fees(0, 0, 0))
 
     outcome = Outcome.of(street, run_policy("clairvoyant", street))

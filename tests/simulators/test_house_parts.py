@@ -12,9 +12,9 @@ from simulators.physics import (
     ArraySpec,
     BatterySpec,
     CarSpec,
+    DatedCurve,
     DatedDraw,
     HouseSpec,
-    Series,
     TankSpec,
     Visit,
 )
@@ -24,7 +24,7 @@ HOUR = 3600
 
 
 def hourly(*values):
-    return Series(MIDNIGHT, HOUR, values)
+    return DatedCurve(MIDNIGHT, HOUR, values)
 
 
 def test_a_car_charges_on_its_phases_while_it_is_home_and_has_room():
