@@ -5,7 +5,7 @@ from math import exp
 from typing import NamedTuple
 
 from edge_agent.bids import Allotment
-from edge_agent.loads.load import FlexibleLoad, Limits
+from edge_agent.loads.load import FlexibleLoad
 from edge_agent.metering.usage import Usage
 from gridpact.units import energy_wh, mean_power_w
 
@@ -59,7 +59,8 @@ def decide_powers(
         limits[load.name] = own = load.limits(now)
         powers[load.name] = own.clamp(_planned_w(load, plan, usage, now))
     if plan.share_w is not None:
-        return _within_share(powers, limits, plan.share_w)
+        exempt = {load.name: limits[load.name].clamp(load.comfort_w(now)) for load in loads}
+        return _within_share(powers, exempt, plan.share_w)
     if plan.contracted_wh is None or base_w is None:
         return powers
 
@@ -84,13 +85,14 @@ def decide_powers(
 
 
 def _within_share(
-    powers: Mapping[str, float], limits: Mapping[str, Limits], share_w: float
+    powers: Mapping[str, float], exempt: Mapping[str, float], share_w: float
 ) -> dict[str, float]:
     """Scales local plans down to the home's standing share of the feeder. Comfort is exempt."""
-    fixed = {name: min(power_w, max(limits[name].least_w, 0)) for name, power_w in powers.items()}
-    optional_w = sum(powers.values()) - sum(fixed.values())
-    kept = min(max(share_w - sum(fixed.values()), 0) / optional_w, 1) if optional_w > 0 else 1
-    return {name: fixed[name] + kept * (power_w - fixed[name]) for name, power_w in powers.items()}
+    fixed = {name: exempt[name] or min(power_w, 0) for name, power_w in powers.items()}
+    optional = {name: max(power_w - fixed[name], 0) for name, power_w in powers.items()}
+    room_w, optional_w = max(share_w - sum(fixed.values()), 0), sum(optional.values())
+    kept = room_w / optional_w if optional_w > room_w else 1
+    return {name: fixed[name] + kept * optional[name] for name in powers}
 
 
 def _net_target_w(contracted_wh: int, usage: Usage, now: float) -> float:

@@ -89,6 +89,10 @@ class FlexibleLoad(ABC):
             return 0
         return mean_power_w(need.wh, max(need.deadline - now, self._period_s))
 
+    def comfort_w(self, now: float) -> float:
+        """What it may draw with no coordinator, however small the home's share of the feeder."""
+        return 0
+
     async def drive(self, mean_w: float, most_w: float, interval: Interval, now: float) -> None:
         limits = self.limits(now)
         await self.output.drive(

@@ -182,6 +182,15 @@ class Tank(FlexibleLoad):
         most_w = min(room_w, self.output.rated_w) if room_w > 0 else 0
         return Limits(most_w if self.forced_by else 0, most_w)
 
+    def comfort_w(self, now: float) -> float:
+        """Keeps the next hour's use and one more draw above the floor, and never in a surge."""
+        if (temperature_c := self.temperature_c) is None:
+            return 0
+        hour = now, now + HOUR_S
+        short_wh = (self._floor_c(now) - temperature_c) * self._wh_per_k
+        short_wh += self.use.expected_wh(*hour) + self.use.draw_wh(*hour)
+        return mean_power_w(max(short_wh, 0), HOUR_S)
+
     def _slots(self, intervals: Sequence[Interval], deadline: float) -> Iterator[HeatSlot]:
         use, wh_per_k, length_s = self.use, self._wh_per_k, intervals[0].length_s
         for interval in intervals:

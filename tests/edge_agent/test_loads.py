@@ -270,10 +270,20 @@ async def test_a_plan_made_late_in_a_dear_hour_does_not_heat_a_hot_tank():
 
 
 async def test_a_local_plan_keeps_within_the_standing_share():
-    async with home(start_c=42, tank={"ready_by": ["02:00"]}) as bench:
+    async with home(start_c=47, tank={"ready_by": ["02:00"]}) as bench:
         bench.household.planner.prospects = Prospects(FIRST_HOUR, (0.1,) * 48, 0.01, (), 400)
         await bench.run(HOUR)
         assert bench.house.totals().heater_wh == pytest.approx(400, abs=2)
+
+
+async def test_a_home_with_no_standing_share_still_keeps_a_shower_in_hand():
+    """A short shower takes 1.3 kWh, which is 5.6 K of 200 litres."""
+    async with home(start_c=41) as bench:
+        bench.household.planner.prospects = Prospects(FIRST_HOUR, (0.1,) * 48, 0.01, (), 0)
+        await bench.run(60)
+        assert 0 < bench.house.tank.heater_w < 1300
+        await bench.run(4 * HOUR)
+        assert bench.house.tank.temperature_c == pytest.approx(45.6, abs=0.5)
 
 
 async def test_a_watching_gateway_writes_nothing_and_offers_no_flexibility():
