@@ -53,6 +53,8 @@ class GatewayHost:
         """Its next greeting asks for everything again."""
         self.misled_by_s = 0.0
         """How wrong the coordinator's clock was when this gateway last heard it."""
+        self.undated_since: float | None = None
+        """Its start, while it still holds readings that wait for the coordinator's time."""
         self.after_closing: Callable[[], None] | None = None
         """What befalls the store's file once it is dead."""
         self.true_now = true_now
@@ -68,6 +70,7 @@ class GatewayHost:
 
     async def start(self) -> None:
         self.clock.boot()
+        self.undated_since = self.true_now()
         store = _StoreOnWornCard(self._settings.store, self.name)
         store.refuse_writes(self._is_store_unwritable)
         agent = Agent(self._settings, store, self.clock)
@@ -84,7 +87,10 @@ class GatewayHost:
 
     async def cycle(self) -> None:
         if self.is_alive and self._running:
-            await self._running[0].cycle()
+            agent = self._running[0]
+            if agent.clock.is_confirmed:
+                self.undated_since = None
+            await agent.cycle()
 
     def kill(self) -> None:
         self.is_alive = False

@@ -25,7 +25,7 @@ class HomeRecord:
     net_wh: dict[float, float] = field(default_factory=dict)
     """The house's own total of import less export, at each moment."""
     misdated: set[Interval] = field(default_factory=set)
-    """Those for which the coordinator had told the gateway a wrong time."""
+    """Those that the gateway dated by a wrong time that the coordinator had told it."""
 
 
 @dataclass(frozen=True)

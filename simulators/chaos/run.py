@@ -197,8 +197,9 @@ class _Run:
         now = self.clock.now()
         for home, gateway in self._gateways.items():
             if error_s := gateway.misled_by_s:
+                since = int(gateway.undated_since or now)
                 self.records[home].misdated |= {
-                    Interval.containing(moment + blur_s, HOUR_S)
-                    for moment in (now, now + error_s)
-                    for blur_s in (-PERIOD_S, PERIOD_S)
+                    Interval.containing(moment + shift_s, HOUR_S)
+                    for moment in range(since - PERIOD_S, int(now) + 2 * PERIOD_S, PERIOD_S)
+                    for shift_s in (0, error_s)
                 }

@@ -61,6 +61,30 @@ async def test_either_side_survives_a_crash_at_every_moment(tmp_path):
     assert checks.find_violations(record) == []
 
 
+async def test_a_wrong_time_reaches_back_to_a_restart_and_loses_no_energy(tmp_path):
+    """Elm restarts at 00:50, and the first time that it hears, at 01:25, is ten minutes fast."""
+    ten_minutes_fast = Fault(Kind.COORDINATOR_CLOCK_STEP, None, None, 2 * HOUR_S, seed=3383413512)
+    plan = [
+        (MIDNIGHT + 40 * 60, ten_minutes_fast),
+        (MIDNIGHT + 40 * 60, Fault(Kind.COORDINATOR_CRASH, None, None, 45 * 60)),
+        (MIDNIGHT + 45 * 60, Fault(Kind.GATEWAY_CRASH, "elm", None, 5 * 60)),
+    ]
+    record = await run_chaos(1, 3, tmp_path, plan=plan)
+    first, elm = record.intervals[0], record.homes["elm"]
+    assert checks.find_violations(record) == []
+    assert [home for home in HOMES if first in record.homes[home].misdated] == ["elm"]
+    with closing(sqlite3.connect(street.ledger_path(tmp_path))) as ledger:
+        latest = "SELECT max(sequence), import_wh - export_wh FROM settlements WHERE home = 'elm'"
+        billed_wh = [
+            wh for _, wh in ledger.execute(f"{latest} AND start >= ? GROUP BY start", [MIDNIGHT])
+        ]
+    assert billed_wh[0] == pytest.approx(
+        elm.net_wh[MIDNIGHT + 50 * 60] - elm.net_wh[MIDNIGHT], abs=5
+    )
+    drawn_wh = elm.net_wh[record.intervals[-1].end] - elm.net_wh[MIDNIGHT]
+    assert sum(billed_wh) == pytest.approx(drawn_wh, abs=5)
+
+
 def test_three_days_deal_every_kind_and_a_crash_of_each_side_at_every_moment():
     plan = deal_faults(1, MIDNIGHT, MIDNIGHT + 72 * HOUR_S)
     dealt = {(fault.kind, fault.moment) for _, fault in plan}
