@@ -31,7 +31,8 @@ FILL = f"""
 CREATE TEMP TABLE n AS WITH RECURSIVE up(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM up
     WHERE i < {2 * HOURS}) SELECT i FROM up;
 CREATE UNIQUE INDEX numbers ON n (i);
-INSERT INTO homes SELECT printf('home-%05d', i), {FIRST.start} FROM n WHERE i < {HOMES};
+INSERT INTO homes (name, last_seen, joined_at)
+    SELECT printf('home-%05d', i), {FIRST.start}, {FIRST.start} FROM n WHERE i < {HOMES};
 INSERT INTO identities SELECT name, 0, 0, NULL, 0, 0 FROM homes;
 INSERT INTO contacts SELECT name, '0.1.0', last_seen FROM homes;
 INSERT INTO markets (id, stage, start, length_s, method, rounds, price_nano_per_wh, shortfall_wh,
