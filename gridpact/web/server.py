@@ -64,11 +64,14 @@ async def until_moved(settings: PageSettings) -> None:
 async def _listener(settings: PageSettings) -> socket.socket:
     try:
         first, *_ = await _addresses(settings)
-        return socket.create_server(first, family=_family(settings))
+        listener = socket.create_server(first, family=_family(settings))
     except (OSError, UnicodeError) as error:
         number = getattr(error, "errno", None) or 0
         cause = os.strerror(number) if number > 0 else "the name is not known"
         raise InputError(f"the page cannot listen on {settings.listen}: {cause}") from error
+    # Connections inherit this. Without it a body waits 40 ms for the ACK of its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 async def _addresses(settings: PageSettings) -> list[tuple[Any, ...]]:
