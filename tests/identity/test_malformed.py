@@ -130,7 +130,8 @@ async def test_a_garbled_signing_request_is_refused_and_does_not_cost_the_token(
     async with open_channel(area.address, invitation(area).credentials) as channel:
         enrol = IdentityServiceStub(channel).Enrol
         for at in rng.sample(body, 100):
-            wrong = good[:at] + ("B" if good[at] == "A" else "A") + good[at + 1 :]
+            # "A" or "B" could change only the signature's count of padding bits, and spoil nothing.
+            wrong = good[:at] + ("J" if good[at] == "I" else "I") + good[at + 1 :]
             with pytest.raises(grpc.aio.AioRpcError) as refused:
                 await enrol(identity_pb2.EnrolRequest(signing_request=wrong))
             assert refused.value.code() is StatusCode.INVALID_ARGUMENT, refused.value.details()
