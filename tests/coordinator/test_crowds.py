@@ -8,7 +8,7 @@ from coordinator.settlement.desk import SettlementDesk
 from gridpact.certificates import holder_of
 from simulators.clock import VirtualClock
 from tests.coordinator.settlement.area import FIRST, Area
-from tests.coordinator.test_gate import street  # noqa: F401
+from tests.coordinator.street import street  # noqa: F401
 
 
 async def test_homes_that_arrive_together_each_catch_up_from_their_own_cursor(street):  # noqa: F811

@@ -7,7 +7,7 @@ import pytest
 from coordinator.clearing.adjustment import PriceAdjustment
 from coordinator.clearing.ladder import Ladder
 from gridpact.market.contracts import Stage
-from tests.coordinator.test_gate import (
+from tests.coordinator.street import (
     FIRST,
     REAL_TIME,
     at_the_rungs,

@@ -7,7 +7,7 @@ import pytest
 
 from coordinator.patience import Patience
 from coordinator.poll import Poll
-from tests.coordinator.test_gate import REAL_TIME, Street
+from tests.coordinator.street import REAL_TIME, Street
 
 
 async def hold_round(patience, **delays_s):

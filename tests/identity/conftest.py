@@ -1,7 +1,7 @@
 import pytest
 
 from coordinator.identity import guard
-from tests.coordinator.test_gate import street
+from tests.coordinator.street import street
 
 __all__ = ["street"]
 

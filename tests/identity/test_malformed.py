@@ -23,7 +23,7 @@ from gridpact.wire import codec
 from gridpact.wire.channel import open_channel
 from gridpact.wire.messages import Hello
 from simulators.identities import write_identity
-from tests.coordinator.test_gate import FIRST
+from tests.coordinator.street import FIRST
 from tests.identity.peers import ending, gateway, invitation
 from tests.postgres import sqlite_only
 

@@ -23,7 +23,7 @@ from gridpact.settings import load_settings
 from gridpact.timeseries.prices import Price
 from gridpact.wire.messages import FlexibleNeed, Readings
 from simulators.clock import VirtualClock
-from tests.coordinator.test_gate import FIRST, FORWARD, REAL_TIME, Street, silent
+from tests.coordinator.street import FIRST, FORWARD, REAL_TIME, Street, silent
 
 EXAMPLE = Path(__file__).parents[3] / "deploy" / "examples" / "coordinator-grid.toml"
 

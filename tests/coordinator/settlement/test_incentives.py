@@ -7,7 +7,7 @@ from coordinator.settlement.intake import Intake
 from coordinator.settlement.settler import Settler
 from gridpact.market.settlement import Reading
 from tests.coordinator.settlement.area import GRID, Area
-from tests.coordinator.test_gate import FIRST, Street, in_real_time, vanishing
+from tests.coordinator.street import FIRST, Street, in_real_time, vanishing
 
 
 async def bill(folder, drawn_kwh, bid_kwh, others_kwh, **script):

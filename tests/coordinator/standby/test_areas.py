@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from coordinator.cli import program
 from gridpact.errors import InputError
 from gridpact.market.contracts import Stage
-from tests.coordinator.test_gate import Street
+from tests.coordinator.street import Street
 from tests.postgres import PASSWORD
 
 SUPPLY = 'generators = [{ name = "diesel", capacity_kw = 25, linear_cost = 0.3 }]'
