@@ -33,6 +33,7 @@ need_kwh = 300
 """
 
 # The water is below its floor and the car can never be ready in time, so both run at once.
+# A charger waits for the next hour if under half of `min_on_s` is left, and this clock is real.
 GATEWAY = """
 home = "doomed"
 coordinator = "127.0.0.1:{port}"
@@ -47,6 +48,7 @@ phases = 3
 most_a = 16
 need_kwh = 300
 ready_by = ["07:00"]
+min_on_s = 60
 """
 
 
