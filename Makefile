@@ -1,16 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 STUBS ?= .
 # The tests start the programs hundreds of times, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint format stubs lock device-tables check-install check-deploy
+.PHONY: demo test test-system lint format stubs lock device-tables check-install check-deploy
 
 demo: .venv/has-all
 	$(BIN)/gridpact-sim demo $(ARGS)
 
 test: .venv/has-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) --ignore tests/system --ignore tests/deploy $(ARGS)
+
+test-system: .venv/has-dev
+	$(PYTEST) tests/system tests/deploy $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

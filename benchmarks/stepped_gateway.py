@@ -4,8 +4,7 @@ import asyncio
 import sys
 from pathlib import Path
 
-import edge_agent.lean  # noqa: F401
-from edge_agent.outlets import open_outlets
+import edge_agent.commands.without_rich  # noqa: F401
 from edge_agent.service import open_agent
 from edge_agent.settings import GatewaySettings
 from gridpact.logs import configure_logging
@@ -19,7 +18,7 @@ async def main(config: Path, start: int) -> None:
     moments = asyncio.StreamReader()
     protocol = asyncio.StreamReaderProtocol(moments)
     await asyncio.get_running_loop().connect_read_pipe(lambda: protocol, sys.stdin)
-    async with open_agent(settings, clock) as agent, open_outlets(agent):
+    async with open_agent(settings, clock) as agent, agent.side_tasks():
         async for line in moments:
             clock.advance_to(int(line))
             await agent.cycle()

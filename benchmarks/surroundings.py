@@ -13,11 +13,11 @@ from typing import Any
 from coordinator.service import Coordinator, open_coordinator
 from gridpact.clock import Clock
 from gridpact.settings.fields import split_address
+from simulators.community.identities import write_identity
 from simulators.devices import serve_bench
+from simulators.devices.house_file import HouseFile
 from simulators.hil.gateway_file import gateway_file
 from simulators.hil.scenario import Scenario
-from simulators.house_file import HouseFile
-from simulators.identities import write_identity
 from simulators.physics import House
 from simulators.scale.area import KnownPrices, area_settings
 
@@ -69,7 +69,7 @@ async def surround(clock: Clock, period_s: int) -> AsyncIterator[Surroundings]:
         coordinator = await enter(open_coordinator(settings, clock, prices=KnownPrices()))
         market_link = CountingRelay(coordinator.address)
         mqtt_link, page = CountingRelay(await enter(_broker(folder))), _free_address()
-        credentials = coordinator.server.office.authority.issue("bench")
+        credentials = coordinator.server.issuer.authority.issue("bench")
         write_identity(folder / "identity.json", credentials, await market_link.start(stack))
         keys = {
             "identity": "identity.json",

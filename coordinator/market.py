@@ -7,8 +7,8 @@ from functools import cached_property
 from math import floor, fsum, inf
 from typing import NamedTuple
 
-from coordinator import audit as auditing
-from coordinator.audit import Finding
+from coordinator.audit import stability as auditing
+from coordinator.audit.stability import Finding
 from coordinator.clearing import network as in_trades
 from coordinator.clearing.fast_forward import UnfinishedError, adjust_prices
 from coordinator.clearing.ladder import Ladder

@@ -8,18 +8,18 @@ from functools import partial
 
 import structlog
 
-from coordinator.gate import Gate
-from coordinator.gateways import Gateways
+from coordinator.gate.gate import Gate
+from coordinator.gate.schedule import GateSchedule
 from coordinator.grid.sources import PriceSource
 from coordinator.grid.watcher import open_prices
 from coordinator.ledger import Ledger
+from coordinator.links.delivery import Gateways
+from coordinator.links.server import MarketServer
 from coordinator.monitoring.monitor import Monitor
-from coordinator.outlets import open_outlets
-from coordinator.schedule import GateSchedule
-from coordinator.server import MarketServer
 from coordinator.settings import CoordinatorSettings
-from coordinator.settlement.desk import SettlementDesk
-from coordinator.standby import in_charge, serve_in_turn
+from coordinator.settlement.runner import SettlementRunner
+from coordinator.side_tasks import open_side_tasks
+from coordinator.standby.takeover import in_charge, serve_in_turn
 from gridpact.clock import Clock, SystemClock
 from gridpact.errors import InputError
 from gridpact.market.contracts import Stage
@@ -36,7 +36,7 @@ class Coordinator:
     gateways: Gateways
     server: MarketServer
     gate: Gate
-    settlement: SettlementDesk
+    settlement: SettlementRunner
     tenure: asyncio.Future[None]
     """Fails if the area's lock is lost."""
 
@@ -51,17 +51,17 @@ async def open_coordinator(
         prices = await stack.enter_async_context(open_prices(settings, clock, prices))
         tenure = await stack.enter_async_context(in_charge(settings, ledger))
         _check_interval_is_unchanged(ledger, settings, clock.now())
-        desk = SettlementDesk(ledger, settings, clock)
-        gateways = Gateways(ledger, clock, desk)
+        settlement = SettlementRunner(ledger, settings, clock)
+        gateways = Gateways(ledger, clock, settlement)
         server = MarketServer(settings, gateways, ledger, clock)
         gate = Gate(settings, ledger, gateways, clock, prices)
         address = await server.start()
         try:
-            yield Coordinator(address, ledger, gateways, server, gate, desk, tenure)
+            yield Coordinator(address, ledger, gateways, server, gate, settlement, tenure)
         finally:
             await gate.abandon()
             await server.stop()
-            await desk.stop()
+            await settlement.stop()
 
 
 async def run_coordinator(settings: CoordinatorSettings) -> None:
@@ -78,7 +78,7 @@ async def _serve(settings: CoordinatorSettings) -> None:
         log.info("listening", address=coordinator.address, next_gate=first_gate.isoformat())
         report_ready()
         try:
-            async with open_outlets(monitor):
+            async with open_side_tasks(monitor):
                 await coordinator.tenure
         finally:
             schedule.pause()

@@ -1,6 +1,6 @@
 """The commands of `gridpact-agent`."""
 
-import edge_agent.lean  # noqa: F401
+import edge_agent.commands.without_rich  # noqa: F401
 from edge_agent.commands.check import check
 from edge_agent.commands.enrol import enrol
 from edge_agent.commands.init import init

@@ -2,7 +2,13 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
-from contextlib import AbstractContextManager, AsyncExitStack, asynccontextmanager, suppress
+from contextlib import (
+    AbstractAsyncContextManager,
+    AbstractContextManager,
+    AsyncExitStack,
+    asynccontextmanager,
+    suppress,
+)
 from datetime import UTC
 from functools import partial
 
@@ -11,17 +17,17 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.cron import CronTrigger
 
 from edge_agent.devices.wiring import Wiring
-from edge_agent.household import Household
+from edge_agent.home.household import Household
+from edge_agent.home.overrides import Overrides
 from edge_agent.identity.file import home_of
-from edge_agent.loads.load import Memory
-from edge_agent.market_clock import MarketClock
+from edge_agent.loads.site import Memory
+from edge_agent.metering.market_clock import MarketClock
 from edge_agent.metering.recorder import Recorder
 from edge_agent.metering.usage import Usage
 from edge_agent.monitoring.monitor import Monitor
-from edge_agent.outlets import open_outlets
-from edge_agent.overrides import Overrides
 from edge_agent.planning.forecast import MEMORY_DAYS
 from edge_agent.settings import GatewaySettings
+from edge_agent.side_tasks import open_side_tasks
 from edge_agent.store import Store
 from edge_agent.store.file import sole_use
 from edge_agent.store.notes import Note
@@ -63,12 +69,23 @@ class Agent:
         self.uplink = Uplink(settings, new_conversation, store)
         self._recorder = Recorder(self.household.peaks_w, clock, checkpoint)
         self.overrides = Overrides(self.household, store, clock, settings.timezone)
-        self.monitor = Monitor(self)
+        self.monitor = Monitor(
+            settings=settings,
+            clock=clock,
+            store=store,
+            household=self.household,
+            overrides=self.overrides,
+            trader=self.trader,
+            uplink=self.uplink,
+        )
         self._current_interval = Current(self._running_interval)
 
     def log_context(self) -> AbstractContextManager[None]:
         """Within it, and in tasks that start there, log lines name the home and the interval."""
         return Bound(home=self.store.home, interval=self._current_interval)
+
+    def side_tasks(self) -> AbstractAsyncContextManager[None]:
+        return open_side_tasks(self.settings, self.monitor, self.overrides, self.log_context)
 
     async def cycle(self) -> None:
         with self.log_context():
@@ -139,7 +156,7 @@ async def run_agent(settings: GatewaySettings) -> None:
 
 async def _run_under_one_name(settings: GatewaySettings) -> None:
     clock = SystemClock()
-    async with open_agent(settings, clock) as agent, open_outlets(agent):
+    async with open_agent(settings, clock) as agent, agent.side_tasks():
         scheduler = AsyncIOScheduler(timezone=UTC)
         nightly = CronTrigger(hour=3, minute=20, timezone=UTC)
         scheduler.add_job(agent.prune, nightly, name="prune", misfire_grace_time=None)

@@ -1,4 +1,10 @@
-"""The `ladder` method: a few prices at a time, closing in on the one that clears."""
+"""The `ladder` method: a few prices at a time, closing in on the one that clears.
+
+A home's demand falls as the price rises, so its answers at a few prices (the rungs) bound what it
+would take at every price between. The hosted agents are matched against those answers. Unless the
+price lands where the answers leave no doubt, the next round's rungs divide the gap that holds it.
+So rounds grow with the logarithm of the price range, where the paper's methods take one a tick.
+"""
 
 from collections.abc import Mapping
 

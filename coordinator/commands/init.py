@@ -8,7 +8,7 @@ import typer
 
 from coordinator.commands.options import DEFAULT_CONFIG, Config
 from coordinator.identity.authority import Authority
-from coordinator.identity.office import check_reachable
+from coordinator.identity.issuer import check_reachable
 from coordinator.settings import CoordinatorSettings
 from gridpact.errors import InputError
 from gridpact.settings import load_settings

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from coordinator.commands.options import DEFAULT_CONFIG, Config
-from coordinator.identity.office import check_reachable, open_office
+from coordinator.identity.issuer import check_reachable, open_issuer
 from coordinator.settings import CoordinatorSettings
 from gridpact.settings import load_settings
 from gridpact.units import HOUR_S
@@ -24,9 +24,9 @@ def invite(
     """Print a token that lets one gateway join as this home, or replace the one that it has."""
     settings = load_settings(config, CoordinatorSettings)
     addresses = list(map(check_reachable, address or settings.addresses or [settings.listen]))
-    with open_office(settings) as office:
-        is_known = home in office.register.homes()
-        print(office.invite(home, addresses, hours * HOUR_S))
+    with open_issuer(settings) as issuer:
+        is_known = home in issuer.register.homes()
+        print(issuer.invite(home, addresses, hours * HOUR_S))
     advice = f"It works once, within {hours} h. On the gateway, run: gridpact-agent enrol TOKEN"
     print(advice, file=sys.stderr)
     if is_known:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from coordinator.commands.options import DEFAULT_CONFIG, Config
-from coordinator.identity.office import open_office
+from coordinator.identity.issuer import open_issuer
 from coordinator.settings import CoordinatorSettings
 from gridpact.clock import SystemClock
 from gridpact.settings import load_settings
@@ -19,8 +19,8 @@ def revoke(
     ] = False,
 ) -> None:
     """Shut a home's gateway out, and withdraw its token. The home keeps its account."""
-    with open_office(load_settings(config, CoordinatorSettings)) as office:
-        office.revoke(home, SystemClock().now() if leaving else None)
+    with open_issuer(load_settings(config, CoordinatorSettings)) as issuer:
+        issuer.revoke(home, SystemClock().now() if leaving else None)
     print(f'Revoked "{home}". To let it back in, invite it again.')
     if leaving:
         print("Its bill ends with this interval, but for the contracts that it already holds.")

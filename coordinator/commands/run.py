@@ -1,7 +1,7 @@
 """`gridpact-coordinator run`"""
 
 from coordinator.commands.options import DEFAULT_CONFIG, Config
-from coordinator.process import prepare_for_many_connections
+from coordinator.links.process_limits import prepare_for_many_connections
 from coordinator.service import run_coordinator
 from coordinator.settings import CoordinatorSettings
 from gridpact.logs import configure_logging

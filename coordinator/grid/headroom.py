@@ -9,10 +9,10 @@ from coordinator.grid.curve import Floats
 from coordinator.grid.inflexible import InflexibleLoad
 from coordinator.grid.metered import MeteredHistory
 from coordinator.grid.offers import GridOffer
-from coordinator.grid.settings import GridSettings
 from coordinator.grid.shares import claims_wh, divide
 from coordinator.ledger import Ledger
 from coordinator.settings import MarketSettings
+from coordinator.settings.grid import GridSettings
 from gridpact.intervals import Interval
 from gridpact.units import WH_PER_KWH
 from gridpact.wire.messages import FlexibleNeed

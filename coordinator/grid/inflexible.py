@@ -7,7 +7,7 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 from statistics import fmean
 
-from coordinator.outlook import HISTORY_DAYS
+from coordinator.grid.expectations import HISTORY_DAYS
 from gridpact.intervals import Interval
 from gridpact.units import DAY_S, mean_power_w
 

@@ -7,7 +7,7 @@ import structlog
 from pydantic import AwareDatetime, Field, model_validator
 
 from coordinator.grid.curve import Floats
-from coordinator.grid.settings import MOST_KW, GridSettings
+from coordinator.settings.grid import MOST_KW, GridSettings
 from gridpact.errors import InputError
 from gridpact.settings import Section, load_settings
 

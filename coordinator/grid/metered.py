@@ -8,8 +8,8 @@ from math import inf
 import numpy as np
 
 from coordinator.grid.curve import Floats
+from coordinator.grid.expectations import HISTORY_DAYS
 from coordinator.ledger import Ledger
-from coordinator.outlook import HISTORY_DAYS
 from gridpact.units import DAY_S, mean_power_w
 
 # Room for a heavier day than any in the week, and for a home that has been away.

@@ -7,9 +7,9 @@ from math import isnan
 import numpy as np
 
 from coordinator.grid.limits import Limits
-from coordinator.grid.settings import GridSettings
 from coordinator.grid.sources import PriceSource
 from coordinator.ledger import MarketRecord
+from coordinator.settings.grid import GridSettings
 from gridpact.intervals import Interval
 from gridpact.market.terms import Terms
 from gridpact.units import WH_PER_KWH, per_kwh

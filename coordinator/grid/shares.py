@@ -1,4 +1,11 @@
-"""Divides the feeder's headroom among homes. Arrays have a row a home and a column an interval."""
+"""Divides the feeder's headroom among homes, so that their plans fit together before any market.
+
+Homes that all plan for the cheapest hour would meet there, and some would be left to buy late and
+dear. So each is told its share of each interval: in proportion to the energy that it needs then,
+and no more than it could draw. What one cannot use goes to the others, as water finds a level.
+
+Arrays have a row a home and a column an interval.
+"""
 
 from collections.abc import Sequence
 

@@ -11,9 +11,9 @@ import structlog
 
 from coordinator.grid.curve import PriceCurve
 from coordinator.grid.download import download, public_name
-from coordinator.grid.settings import PriceSettings
 from coordinator.grid.sources import AUCTION_ZONE, PriceSource
 from coordinator.settings import CoordinatorSettings
+from coordinator.settings.grid import PriceSettings
 from gridpact.clock import Clock
 from gridpact.errors import InputError
 from gridpact.timeseries.prices import read_prices

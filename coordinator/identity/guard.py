@@ -11,10 +11,10 @@ import grpc
 import sqlalchemy as sql
 import structlog
 
-from coordinator.batching import Batcher
-from coordinator.identity.allowance import Allowance, TooFastError
-from coordinator.identity.office import IdentityOffice
+from coordinator.identity.issuer import Issuer
+from coordinator.identity.rate_limit import RateLimit, TooFastError
 from coordinator.identity.register import RefusedError
+from coordinator.ledger.batching import Batcher
 from gridpact.certificates import Holder
 from gridpact.errors import ProtocolError
 
@@ -25,12 +25,12 @@ log = structlog.get_logger()
 
 
 class Guard:
-    def __init__(self, office: IdentityOffice) -> None:
+    def __init__(self, issuer: Issuer) -> None:
         # On the real clock even in a simulation, because it is real work that they ration.
-        self.allowances: dict[str, Allowance] = defaultdict(lambda: Allowance(time.monotonic))
-        self._office = office
+        self.rate_limits: dict[str, RateLimit] = defaultdict(lambda: RateLimit(time.monotonic))
+        self._issuer = issuer
         self._callers = Batcher[Holder, str | None](
-            lambda holders: asyncio.to_thread(office.admit_all, holders)
+            lambda holders: asyncio.to_thread(issuer.admit_all, holders)
         )
         self._watched: dict[asyncio.Future[None], Holder] = {}
         self._withdrawals: int | None = None
@@ -38,8 +38,8 @@ class Guard:
     async def admit(self, holder: Holder) -> None:
         if cause := await self._callers.submit(holder):
             raise RefusedError(cause)
-        # Only now, or a revoked gateway could spend the allowance of the one that replaced it.
-        self.allowances[holder.home].spend_on_call()
+        # Only now, or a revoked gateway could use up the rate limit of the one that replaced it.
+        self.rate_limits[holder.home].spend_on_call()
 
     @contextmanager
     def watching(self, holder: Holder) -> Iterator[asyncio.Future[None]]:
@@ -63,7 +63,7 @@ class Guard:
                 log.error("cannot look for revoked certificates", cause=str(error))
 
     async def _sweep(self) -> None:
-        register, refusals = self._office.register, {}
+        register, refusals = self._issuer.register, {}
         withdrawals = await asyncio.to_thread(register.withdrawals)
         if withdrawals != self._withdrawals:
             refusals = await asyncio.to_thread(register.refusals, list(self._watched.values()))

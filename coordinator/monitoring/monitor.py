@@ -7,17 +7,18 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from importlib.metadata import version
-from typing import TYPE_CHECKING, TypeVar
+from typing import Protocol, TypeVar
 
 import structlog
 
+from coordinator.gate.gate import Gate
+from coordinator.ledger import Ledger
+from coordinator.links.delivery import Gateways
+from coordinator.links.server import MarketServer
 from coordinator.monitoring.facts import Facts, read_facts
 from coordinator.monitoring.status import Activity, Status, judge
 from coordinator.settings import CoordinatorSettings
 from gridpact.clock import Clock
-
-if TYPE_CHECKING:
-    from coordinator.service import Coordinator
 
 _PERIOD_S = 5
 _LONGEST_READ_S = 10
@@ -29,10 +30,24 @@ _Result = TypeVar("_Result")
 log = structlog.get_logger()
 
 
+class Watched(Protocol):
+    """The running parts of a coordinator."""
+
+    @property
+    def ledger(self) -> Ledger: ...
+
+    @property
+    def gateways(self) -> Gateways: ...
+
+    @property
+    def server(self) -> MarketServer: ...
+
+    @property
+    def gate(self) -> Gate: ...
+
+
 class Monitor:
-    def __init__(
-        self, coordinator: "Coordinator", settings: CoordinatorSettings, clock: Clock
-    ) -> None:
+    def __init__(self, coordinator: Watched, settings: CoordinatorSettings, clock: Clock) -> None:
         self.coordinator = coordinator
         self.settings = settings
         self.clock = clock

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import sqlalchemy as sql
 
-from coordinator.contacts import Contact
 from coordinator.identity.register import identities
 from coordinator.ledger.schema import contacts, homes
+from coordinator.links.contacts import Contact
 
 
 class State(StrEnum):

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import sqlalchemy as sql
 from pydantic import TypeAdapter
 
-from coordinator.grid.settings import GRID
 from coordinator.ledger.schema import settled_intervals
 from coordinator.monitoring.markets import markets_between, net_sales_wh
 from coordinator.settings import CoordinatorSettings
+from coordinator.settings.grid import GRID
 from coordinator.settlement.tariff import Tariff
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Stage

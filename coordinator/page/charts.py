@@ -5,10 +5,10 @@ from datetime import datetime
 
 from markupsafe import Markup
 
-from coordinator.grid.settings import GRID
 from coordinator.monitoring import wording
 from coordinator.monitoring.timeline import Slot
 from coordinator.settings import CoordinatorSettings
+from coordinator.settings.grid import GRID
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Stage
 from gridpact.units import DAY_S, kwh

@@ -10,8 +10,8 @@ from urllib.parse import urlencode
 
 from starlette.responses import Response
 
-from coordinator.contacts import Contact
 from coordinator.ledger import Ledger
+from coordinator.links.contacts import Contact
 from coordinator.monitoring import wording
 from coordinator.monitoring.markets import net_sales_wh, newest_outcomes, outcome_by_id
 from coordinator.monitoring.roster import Entry, State, read_roster

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import sqlalchemy as sql
 import structlog
 
-from coordinator.batching import Batcher
 from coordinator.ledger import Ledger, schema
+from coordinator.ledger.batching import Batcher
 from coordinator.ledger.bulk import insert_rows
 from coordinator.ledger.schema import homes, markets, settled_intervals
 from coordinator.settings import MarketSettings

@@ -1,4 +1,10 @@
-"""The prices at which one interval's imbalances are settled."""
+"""The prices at which one interval's imbalances are settled.
+
+Energy past a home's contracts costs the real-time price and a spread, and energy short of them
+fetches that price less the spread, so a true bid is the cheapest. If the area was in fact short or
+over its limit, excess costs the scarcity price. On generators alone a false bid can move the price
+of the home's own contracts, and what it gained that way is charged back.
+"""
 
 from collections.abc import Mapping
 

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from coordinator.grid.settings import GRID
 from coordinator.ledger import MarketRecord
+from coordinator.settings.grid import GRID
 from coordinator.settlement.pricing import Pricing, grid_prices
 from coordinator.settlement.tariff import Tariff
 from gridpact.intervals import Interval

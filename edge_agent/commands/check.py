@@ -6,8 +6,9 @@ import logging
 import typer
 
 from edge_agent.commands.options import DEFAULT_CONFIG, Config
-from edge_agent.devices.diagnosis import Finding, diagnose
-from edge_agent.household import Household
+from edge_agent.devices.device import Finding
+from edge_agent.devices.diagnosis import diagnose
+from edge_agent.home.household import Household
 from edge_agent.settings import GatewaySettings
 from gridpact.clock import SystemClock
 from gridpact.logs import configure_logging

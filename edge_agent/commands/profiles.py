@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from edge_agent.devices.profile import Profile, all_profiles
+from edge_agent.devices.profile import Profile
+from edge_agent.devices.registry import all_profiles
 from gridpact.programs import JsonFlag, print_json
 
 ProfilesFolder = Annotated[
@@ -40,7 +41,7 @@ def _device_tables(known: Sequence[Profile]) -> str:
             f"`{profile.name}`",
             profile.description,
             ", ".join(profile.roles),
-            str(profile.unit),
+            "" if profile.default_unit() is None else str(profile.default_unit()),
             f"Capture: {profile.capture}" if profile.capture else "Documents only",
             profile.setup,
         )
@@ -80,7 +81,7 @@ def _summary(profile: Profile) -> dict[str, object]:
         "name": profile.name,
         "description": profile.description,
         "roles": list(profile.roles),
-        "unit": profile.unit,
+        "unit": profile.default_unit(),
         "capture": profile.capture or None,
         "own_timer": [role for role in profile.roles if profile.has_own_timer(role)],
     }

@@ -1,127 +1,60 @@
-"""Device profiles: one TOML file for each kind of device."""
+"""What is known of a kind of device, whatever protocol it speaks."""
 
-import tomllib
-from functools import cache
-from pathlib import Path
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Literal, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from edge_agent.devices.bus import Table
-from edge_agent.devices.registers import WordOrder
-from edge_agent.devices.role_map import ROLES, Role, RoleMap
-from gridpact.settings import Section, load_settings
-from gridpact.settings.fields import suggestion
+from gridpact.settings import Section
 
-_FOLDER = Path(__file__).parent / "profiles"
+Role = Literal["inverter", "meter", "heater", "relay", "thermometer", "charger", "battery"]
+ROLES: tuple[Role, ...] = get_args(Role)
+PHASES = ("l1_w", "l2_w", "l3_w")
+
+
+class Timer(Section):
+    """The device's own, which ends our command when we fall silent."""
+
+    usual_s: float = Field(gt=0)
+    most_s: float = Field(gt=0, le=0xFFFF)
+    verified: bool = True
+
+    def duration_s(self, period_s: float) -> float:
+        """Long enough to ride out a few missed cycles."""
+        return min(max(self.usual_s, 3 * period_s), self.most_s)
+
+
+class RoleProfile(Section):
+    """The device in one role."""
+
+    channels: int = Field(1, ge=1, le=256)
+    timer: Timer | None = None
+    if_agent_dies: str = ""
+    safe_state: str = ""
+
+    @property
+    def takes_commands(self) -> bool:
+        raise NotImplementedError
 
 
 class Profile(Section):
     name: str = ""
     """The file's name, whatever the file says."""
     description: str
-    extends: str | None = None
-    """A shipped profile that supplies whatever this one leaves out."""
     setup: str = ""
     """What the installer has to do before the device answers."""
     capture: str = ""
-    """What a real device's registers have confirmed."""
-    unit: int = Field(1, ge=0, le=255)
-    table: Table = "holding"
-    word_order: WordOrder = "high_first"
-    timeout_s: float = Field(3, gt=0)
-    pause_s: float = Field(0, ge=0)
-    write_pause_s: float = Field(0, ge=0)
-    connect_pause_s: float = Field(0, ge=0)
-    most_registers: int = Field(125, ge=1, le=125)
-    most_gap: int = Field(0, ge=0)
-    """How many registers that we do not need may be read, to save a request."""
-    meter: RoleMap | None = None
-    inverter: RoleMap | None = None
-    heater: RoleMap | None = None
-    relay: RoleMap | None = None
-    thermometer: RoleMap | None = None
-    charger: RoleMap | None = None
-    battery: RoleMap | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _inherit(cls, document: Any) -> Any:
-        return _with_base(document)
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        if not self.roles:
-            raise ValueError(f"has no role; add one of {', '.join(ROLES)}")
-        for role, role_map in self.roles.items():
-            role_map.check_as(role, self.most_registers)
-        return self
+    """What a real device's replies have confirmed."""
 
     @property
-    def roles(self) -> dict[Role, RoleMap]:
-        return {role: role_map for role in ROLES if (role_map := self.role(role))}
-
-    def role(self, role: Role) -> RoleMap | None:
-        role_map: RoleMap | None = getattr(self, role)
-        return role_map
+    def roles(self) -> Mapping[Role, RoleProfile]:
+        raise NotImplementedError
 
     def has_own_timer(self, role: Role) -> bool:
         """Whether the device is documented to drop our command when we fall silent."""
-        role_map = self.role(role)
-        return bool(role_map and role_map.timer and role_map.timer.verified)
+        timer = self.roles[role].timer if role in self.roles else None
+        return bool(timer and timer.verified)
 
-    def default_unit(self, role: Role) -> int:
-        role_map = self.role(role)
-        return self.unit if role_map is None or role_map.unit is None else role_map.unit
-
-
-def find_profile(name: object, roles: tuple[Role, ...], folder: Path | None) -> Profile:
-    """A profile with any of these roles. One in the user's folder replaces its shipped namesake."""
-    path = _files(folder).get(str(name))
-    named = _load(path) if path else None
-    if named and any(map(named.role, roles)):
-        return named
-    suitable = [each.name for each in all_profiles(folder) if any(map(each.role, roles))]
-    kind = "" if roles == ROLES else f"{' or '.join(roles)} "
-    hint = suggestion(str(name), suitable) or f"; choose from {', '.join(suitable)}"
-    raise ValueError(f'"{name}" is not a known {kind}profile{hint}')
-
-
-def all_profiles(folder: Path | None = None) -> list[Profile]:
-    return [_load(path) for _, path in sorted(_files(folder).items())]
-
-
-def _files(folder: Path | None) -> dict[str, Path]:
-    if folder and not folder.is_dir():
-        raise ValueError(f"the profiles folder {folder} does not exist")
-    paths = [*_FOLDER.glob("*.toml"), *(folder.glob("*.toml") if folder else ())]
-    # Editors and macOS leave hidden files beside the real ones.
-    return {path.stem: path for path in paths if not path.name.startswith(".")}
-
-
-def _load(path: Path) -> Profile:
-    return _read_once(path) if path.parent == _FOLDER else _read(path)
-
-
-def _read(path: Path) -> Profile:
-    return load_settings(path, Profile).model_copy(update={"name": path.stem})
-
-
-_read_once = cache(_read)
-
-
-def _with_base(document: Any) -> Any:
-    if not isinstance(document, dict) or "extends" not in document:
-        return document
-    name, shipped = str(document["extends"]), _files(None)
-    if name not in shipped:
-        raise ValueError(f'extends "{name}", which is not shipped{suggestion(name, shipped)}')
-    base = _with_base(tomllib.loads(shipped[name].read_text(encoding="utf-8")))
-    # A capture vouches for one profile only.
-    return _merged(base | {"capture": ""}, document)
-
-
-def _merged(base: Any, own: Any) -> Any:
-    if isinstance(base, dict) and isinstance(own, dict) and "address" not in own:
-        return base | {key: _merged(base.get(key), value) for key, value in own.items()}
-    return own
+    def default_unit(self, role: Role | None = None) -> int | None:
+        """Its usual address, where several devices can share a URL."""
+        return None

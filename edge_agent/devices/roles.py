@@ -6,7 +6,7 @@ Commands are given every cycle. They write only what the device needs, and never
 from math import floor
 
 from edge_agent.devices.device import Device
-from edge_agent.devices.role_map import PHASES
+from edge_agent.devices.profile import PHASES
 
 LEAST_CURRENT_A = 6
 # A DS18B20 holds this from power-up until its first measurement.
@@ -79,8 +79,7 @@ class Inverter(Part):
 
     @property
     def can_curtail(self) -> bool:
-        writes = self.device.registers.actions.get("limit", [])
-        return bool(writes) and all(write.step(self.device.snapshot.words) for write in writes)
+        return self.device.can("limit")
 
     async def limit(self, share: float | None) -> None:
         """A share of its rating. None lifts our limit, and leaves anyone else's alone."""

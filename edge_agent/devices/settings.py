@@ -1,14 +1,13 @@
 """How a settings file names a device."""
 
+from collections.abc import Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from edge_agent.devices.bus import Target
-from edge_agent.devices.endpoint import Endpoint, parse_endpoint
-from edge_agent.devices.profile import Profile, find_profile
-from edge_agent.devices.role_map import ROLES, Role
+from edge_agent.devices.profile import ROLES, Profile, Role
+from edge_agent.devices.registry import protocol_of
 from gridpact.settings import Section
 
 # Hidden from pydantic, or a profile's keys would be offered as keys of the settings file.
@@ -18,22 +17,34 @@ else:
     NamedProfile = Any
 
 
+def _parse_url(url: object) -> Hashable:
+    return protocol_of(url).parse_url(str(url))
+
+
 class DeviceSettings(Section):
     """`unit` and `timeout_s` default to the profile's."""
 
     roles: ClassVar[tuple[Role, ...]] = ROLES
 
-    url: Annotated[Endpoint, PlainValidator(parse_endpoint)]
+    url: Annotated[Hashable, PlainValidator(_parse_url)]
     profile: NamedProfile
     unit: int | None = Field(None, ge=0, le=255)
     timeout_s: float | None = Field(None, gt=0, le=120)
     channel: int = Field(1, ge=1)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _default_profile(cls, values: object) -> object:
+        if isinstance(values, dict) and (usual := protocol_of(values.get("url")).default_profile):
+            return {"profile": usual} | values
+        return values
+
     @field_validator("profile", mode="plain")
     @classmethod
     def _find_profile(cls, name: object, info: ValidationInfo) -> Profile:
         folder = (info.context or {}).get("profiles_folder")
-        return find_profile(name, cls.roles, Path(folder) if folder else None)
+        protocol = protocol_of(info.data.get("url"))
+        return protocol.find_profile(str(name), cls.roles, Path(folder) if folder else None)
 
     @model_validator(mode="after")
     def _has_the_channel(self) -> Self:
@@ -47,16 +58,15 @@ class DeviceSettings(Section):
     @property
     def role(self) -> Role:
         """The first of `roles` that the profile has."""
-        return next(filter(self.profile.role, self.roles))
+        return next(role for role in self.roles if role in self.profile.roles)
 
-    def target(self, role: Role | None = None) -> Target:
-        profile = self.profile
-        return Target(
-            unit=profile.default_unit(role or self.role) if self.unit is None else self.unit,
-            timeout_s=self.timeout_s or profile.timeout_s,
-            pause_s=profile.pause_s,
-            connect_pause_s=profile.connect_pause_s,
-        )
+    @property
+    def terminal(self) -> Hashable:
+        """The same for two settings that name the same output."""
+        return self.url, self.unit_as(self.role), self.channel
+
+    def unit_as(self, role: Role) -> int | None:
+        return self.profile.default_unit(role) if self.unit is None else self.unit
 
 
 class MeterSettings(DeviceSettings):

@@ -1,17 +1,16 @@
-"""All of a home's devices, on one bus for each endpoint."""
+"""All of a home's devices, polled and commanded together."""
 
 import asyncio
-import os
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
 import structlog
 
-from edge_agent.devices.bus import Bus
-from edge_agent.devices.device import GLANCE, Device
-from edge_agent.devices.endpoint import Endpoint, SerialPort
-from edge_agent.devices.role_map import Role
+from edge_agent.devices.device import GLANCE, Device, DeviceSetup
+from edge_agent.devices.profile import Role
+from edge_agent.devices.protocol import Protocol
+from edge_agent.devices.registry import protocol_of
 from edge_agent.devices.roles import (
     Battery,
     Charger,
@@ -24,7 +23,6 @@ from edge_agent.devices.roles import (
 )
 from edge_agent.devices.settings import DeviceSettings, InverterSettings, MeterSettings
 from gridpact.clock import Clock
-from gridpact.errors import InputError
 from gridpact.units import WH_PER_KWH
 
 # The share of a period that a cycle waits for a device that usually answers in time.
@@ -44,7 +42,7 @@ class Wiring:
         self._clock = clock
         self._period_s = period_s
         self._watch_only = watch_only
-        self._buses: dict[str, Bus] = {}
+        self._protocols: dict[type[Protocol], Protocol] = {}
         self._polls: dict[Device, asyncio.Task[None]] = {}
         self._timerless: list[Device] = []
         self._slow: set[Device] = set()
@@ -55,7 +53,7 @@ class Wiring:
         )
 
     def inverter(self, settings: InverterSettings) -> Inverter:
-        earlier = sum(each.role is each.profile.inverter for each in self.devices)
+        earlier = sum(each.role == "inverter" for each in self.devices)
         name = f"inverter {earlier + 1}" if earlier else "inverter"
         device = self.device(name, "inverter", settings)
         return self._keep(Inverter(device, peak_w=settings.peak_kw * WH_PER_KWH))
@@ -76,17 +74,22 @@ class Wiring:
         return self._keep(Battery(self.device(name, "battery", settings)))
 
     def device(self, name: str, role: Role, settings: DeviceSettings) -> Device:
-        device = Device(
-            name,
+        setup = DeviceSetup(
+            name=name,
+            role=role,
+            url=settings.url,
             profile=settings.profile,
-            role=settings.profile.roles[role],
-            bus=self._bus(settings.url),
-            target=settings.target(role),
+            unit=settings.unit_as(role),
+            channel=settings.channel,
+            timeout_s=settings.timeout_s,
             clock=self._clock,
             period_s=self._period_s,
-            channel=settings.channel,
             watch_only=self._watch_only,
         )
+        kind = protocol_of(settings.url)
+        if kind not in self._protocols:
+            self._protocols[kind] = kind()
+        device = self._protocols[kind].connect(setup)
         self.devices.append(device)
         is_load = role in ("heater", "relay", "charger", "battery")
         if is_load and not (self._watch_only or settings.profile.has_own_timer(role)):
@@ -147,7 +150,7 @@ class Wiring:
 
     def problems(self) -> list[str]:
         return [
-            f"{device.name} at {device.bus.endpoint} {trouble}: {error}"
+            f"{device.name} at {device.setup.url} {trouble}: {error}"
             for device in self.devices
             for trouble, error in (
                 ("is not answering", device.error),
@@ -162,8 +165,8 @@ class Wiring:
         self._polls.clear()
         for device in self.devices:
             device.close()
-        for bus in self._buses.values():
-            bus.close()
+        for protocol in self._protocols.values():
+            protocol.close()
 
     def _keep(self, part: _Part) -> _Part:
         self.parts.append(part)
@@ -174,14 +177,3 @@ class Wiring:
             if task.done():
                 del self._polls[device]
                 task.result()
-
-    def _bus(self, endpoint: Endpoint) -> Bus:
-        # One port goes by several names under /dev.
-        is_serial = isinstance(endpoint, SerialPort)
-        place = os.path.realpath(endpoint.place) if is_serial else endpoint.place.lower()
-        bus = self._buses.setdefault(place, Bus(endpoint, self._clock))
-        if bus.endpoint[1:] != endpoint[1:]:
-            raise InputError(
-                f"{bus.endpoint} and {endpoint} are one connection, so their settings must agree"
-            )
-        return bus

@@ -1,31 +1,53 @@
 """The paper's plain flexible load: so much energy within a daily window, on a relay."""
 
-from zoneinfo import ZoneInfo
+from datetime import time
+from typing import Self
 
-from edge_agent.loads.load import FlexibleLoad, Limits, Memory
+from pydantic import Field, model_validator
+
+from edge_agent.devices.settings import RelaySettings
+from edge_agent.loads.load import FlexibleLoad, Limits
 from edge_agent.loads.needs import Need
-from edge_agent.loads.outputs import Output
-from edge_agent.loads.schedule import window_around
-from edge_agent.loads.settings import ApplianceSettings
+from edge_agent.loads.outputs import RelayOutput
+from edge_agent.loads.settings import DeadlineSettings
+from edge_agent.loads.site import Memory, Site
+from edge_agent.loads.times_of_day import window_around
+from gridpact.settings import LocalTime
 from gridpact.units import WH_PER_KWH, energy_wh
 
 # Progress is stored in steps, to spare the SD card.
 _MEMORY_STEP_WH = 100
 
 
+class ApplianceSettings(DeadlineSettings, RelaySettings):
+    power_kw: float = Field(ge=0.01, le=30)
+    need_kwh: float = Field(gt=0, le=720)
+    not_before: LocalTime = time(0)
+    ready_by: LocalTime = time(0)
+
+    @model_validator(mode="after")
+    def _fits_the_window(self) -> Self:
+        opens, closes = (each.hour + each.minute / 60 for each in (self.not_before, self.ready_by))
+        hours = (closes - opens) % 24 or 24
+        if self.need_kwh > self.power_kw * hours + 1e-9:
+            raise ValueError(
+                f"{self.need_kwh:g} kWh at {self.power_kw:g} kW does not fit into the {hours:g}"
+                " hours from not_before to ready_by"
+            )
+        return self
+
+
 class Appliance(FlexibleLoad):
-    def __init__(
-        self,
-        settings: ApplianceSettings,
-        output: Output,
-        *,
-        zone: ZoneInfo,
-        period_s: float,
-        memory: Memory,
-    ) -> None:
-        super().__init__(settings.name, output, period_s, looks_ahead=settings.looks_ahead)
+    kind = "appliance"
+    activity = "running"
+
+    def __init__(self, settings: ApplianceSettings, site: Site) -> None:
+        relay, memory = site.wiring.relay(settings.name, settings), site.memory(settings.name)
+        rated_w = settings.power_kw * WH_PER_KWH
+        output = RelayOutput(relay, rated_w, settings.phases, site.pacing(settings))
+        super().__init__(settings.name, output, site.period_s, looks_ahead=settings.looks_ahead)
         self._settings = settings
-        self._zone = zone
+        self._zone = site.zone
         self._deadline = memory.get("deadline", 0.0)
         self._delivered_wh = memory.get("delivered_wh", 0.0)
 

@@ -1,18 +1,33 @@
 """A home battery. It bids on both sides, and runs itself when the home has no plan for it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+
+from pydantic import Field
 
 from edge_agent.devices import roles
-from edge_agent.loads.load import FlexibleLoad, Limits, Memory
+from edge_agent.devices import settings as devices
+from edge_agent.loads.load import FlexibleLoad, Gauge, Limits
+from edge_agent.loads.look_ahead import Prospect, Reservoir, Schedule, Slot, look_ahead
 from edge_agent.loads.needs import Need, Window
 from edge_agent.loads.outputs import Output
-from edge_agent.loads.settings import BatterySettings
-from edge_agent.planning.look_ahead import Prospect, Reservoir, Schedule, Slot, look_ahead
+from edge_agent.loads.settings import LoadSettings
+from edge_agent.loads.site import Memory, Site
 from gridpact.intervals import Interval
+from gridpact.settings import Name
 from gridpact.units import DAY_S, WH_PER_KWH, energy_wh
 
 # Set-points may be held in flash, so small changes are not worth a write.
 _STEP_W = 10
+
+
+class BatterySettings(LoadSettings, devices.BatterySettings):
+    name: Name = "battery"
+    capacity_kwh: float = Field(gt=0, le=1000)
+    power_kw: float = Field(gt=0, le=100)
+    efficiency_pct: float = Field(90, ge=50, le=100)
+    """There and back."""
+    reserve_pct: float = Field(10, ge=0, le=90)
+    wear_per_kwh: float = Field(0.03, ge=0)
 
 
 class _BatteryOutput(Output):
@@ -35,12 +50,15 @@ class _BatteryOutput(Output):
 
 
 class Battery(FlexibleLoad):
-    patience = 2
+    kind = "battery"
+    activity = "charging"
+    planning_rank = 2
     runs_itself = True
 
-    def __init__(self, settings: BatterySettings, battery: roles.Battery, period_s: float) -> None:
+    def __init__(self, settings: BatterySettings, site: Site) -> None:
+        battery = site.wiring.battery(settings.name, settings)
         output = _BatteryOutput(battery, settings.power_kw * WH_PER_KWH, settings.phases)
-        super().__init__(settings.name, output, period_s, looks_ahead=True)
+        super().__init__(settings.name, output, site.period_s, looks_ahead=True)
         self._settings = settings
         self._battery = battery
         self._wh_per_pct = settings.capacity_kwh * WH_PER_KWH / 100
@@ -48,6 +66,10 @@ class Battery(FlexibleLoad):
     @property
     def soc_pct(self) -> float | None:
         return self._battery.soc_pct
+
+    @property
+    def gauges(self) -> Mapping[Gauge, float | None]:
+        return {"soc_pct": self.soc_pct}
 
     @property
     def memory(self) -> Memory:

@@ -1,14 +1,18 @@
 """A car that needs so much energy by the first ready-by time after it is plugged in."""
 
 from collections.abc import Iterator
-from zoneinfo import ZoneInfo
+from datetime import time
 
-from edge_agent.devices.roles import Charger
-from edge_agent.loads.load import FlexibleLoad, Limits, Memory
+from pydantic import Field
+
+from edge_agent.devices.settings import ChargerSettings
+from edge_agent.loads.load import FlexibleLoad, Limits
 from edge_agent.loads.needs import Need, Window
-from edge_agent.loads.outputs import Output
-from edge_agent.loads.schedule import window_around
-from edge_agent.loads.settings import CarSettings
+from edge_agent.loads.outputs import ChargerOutput
+from edge_agent.loads.settings import DeadlineSettings
+from edge_agent.loads.site import Memory, Site
+from edge_agent.loads.times_of_day import window_around
+from gridpact.settings import LocalTime, Name
 from gridpact.units import HOUR_S, WH_PER_KWH, energy_wh
 
 _IDLE_W = 200
@@ -23,23 +27,25 @@ _FIRST_STAY_S = 13 * HOUR_S
 _HABIT_WEIGHT = 0.2
 
 
-class Car(FlexibleLoad):
-    can_boost = True
+class CarSettings(DeadlineSettings, ChargerSettings):
+    name: Name = "car"
+    most_a: float = Field(16, ge=6, le=63)
+    need_kwh: float = Field(gt=0, le=300)
+    ready_by: list[LocalTime] = Field([time(7)], min_length=1)
 
-    def __init__(
-        self,
-        settings: CarSettings,
-        output: Output,
-        *,
-        charger: Charger,
-        zone: ZoneInfo,
-        period_s: float,
-        memory: Memory,
-    ) -> None:
-        super().__init__(settings.name, output, period_s, looks_ahead=settings.looks_ahead)
+
+class Car(FlexibleLoad):
+    kind = "car"
+    activity = "charging"
+    boost_label = "Charge now"
+
+    def __init__(self, settings: CarSettings, site: Site) -> None:
+        charger, memory = site.wiring.charger(settings.name, settings), site.memory(settings.name)
+        output = ChargerOutput(charger, settings.most_a, settings.phases, site.pacing(settings))
+        super().__init__(settings.name, output, site.period_s, looks_ahead=settings.looks_ahead)
         self._settings = settings
         self._charger = charger
-        self._zone = zone
+        self._zone = site.zone
         self._plugged_at = memory.get("plugged_at")
         self._delivered_wh = memory.get("delivered_wh", 0.0)
         self._usual_stay_s = memory.get("usual_stay_s", _FIRST_STAY_S)
@@ -53,6 +59,10 @@ class Car(FlexibleLoad):
             return habit
         delivered_wh = self._delivered_wh // _MEMORY_STEP_WH * _MEMORY_STEP_WH
         return {**habit, "plugged_at": self._plugged_at, "delivered_wh": delivered_wh}
+
+    @property
+    def absence(self) -> str | None:
+        return None if self._charger.plugged else "no car is plugged in"
 
     @property
     def problem(self) -> str | None:

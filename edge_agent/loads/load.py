@@ -3,17 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
+from edge_agent.loads.look_ahead import Prospect, Schedule, look_ahead
 from edge_agent.loads.needs import Need, Window, deadline_reservoir
 from edge_agent.loads.outputs import Order, Output
-from edge_agent.planning.look_ahead import Prospect, Schedule, look_ahead
+from edge_agent.loads.site import Memory
 from gridpact.intervals import Interval
 from gridpact.units import energy_wh, mean_power_w
 
+Gauge = Literal["temperature_c", "soc_pct"]
 Cause = Literal["boost", "by hand", "comfort floor", "disinfection"]
-Memory = Mapping[str, float]
-"""What a load has to remember through a restart. One that has been handed out never changes."""
 
 
 @dataclass(slots=True)
@@ -29,12 +29,15 @@ class Limits:
 
 
 class FlexibleLoad(ABC):
-    patience = 0
-    """Loads with more of it plan around those with less."""
+    kind: ClassVar[str]
+    activity: ClassVar[str]
+    """What it is doing while it draws power, such as "heating"."""
+    boost_label: ClassVar[str] = ""
+    """The household's button that runs it now, if it has one."""
+    planning_rank = 0
+    """Loads of a higher rank plan around those of a lower one."""
     runs_itself = False
     """Whether the device has a plan of its own, to be left to when we have none."""
-
-    can_boost = False
 
     def __init__(self, name: str, output: Output, period_s: float, *, looks_ahead: bool) -> None:
         self.looks_ahead = looks_ahead
@@ -59,6 +62,20 @@ class FlexibleLoad(ABC):
     @property
     @abstractmethod
     def memory(self) -> Memory: ...
+
+    @property
+    def can_boost(self) -> bool:
+        return bool(self.boost_label)
+
+    @property
+    def gauges(self) -> Mapping[Gauge, float | None]:
+        """What the household is shown of it, besides its power."""
+        return {}
+
+    @property
+    def absence(self) -> str | None:
+        """Why there is nothing to run, though all is well."""
+        return None
 
     @property
     def problem(self) -> str | None:

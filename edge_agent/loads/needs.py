@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from edge_agent.planning.look_ahead import Reservoir, Slot
+from edge_agent.loads.look_ahead import Reservoir, Slot
 from gridpact.intervals import Interval
 from gridpact.market.ramp import Demand, Ramp
 from gridpact.units import energy_wh

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from edge_agent.market_clock import MarketClock
+from edge_agent.metering.market_clock import MarketClock
 from edge_agent.metering.usage import Checkpoint, Metering, Sample, Usage
 
 _UNDATED_STEP_S = 60

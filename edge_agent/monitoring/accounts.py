@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from edge_agent.control import Plan
 from edge_agent.monitoring.snapshot import Cost, Step
+from edge_agent.planning.plan import Plan
 from edge_agent.planning.planner import Planner
 from edge_agent.store import Store
 from edge_agent.trading.bill import bill_for

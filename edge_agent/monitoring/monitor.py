@@ -5,44 +5,58 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
-from typing import TYPE_CHECKING
 
-from edge_agent.loads.battery import Battery
-from edge_agent.loads.car import Car
+from edge_agent.home.household import Household
+from edge_agent.home.overrides import Overrides
 from edge_agent.loads.load import FlexibleLoad
-from edge_agent.loads.tank import Tank
-from edge_agent.market_clock import WORTH_TELLING_SKEW_S
+from edge_agent.metering.market_clock import WORTH_TELLING_SKEW_S, MarketClock
 from edge_agent.monitoring.accounts import Costs, steps_ahead, traded_price
 from edge_agent.monitoring.reasons import Situation, explain
-from edge_agent.monitoring.snapshot import Check, Kind, LoadState, Snapshot
+from edge_agent.monitoring.snapshot import Check, LoadState, Snapshot
+from edge_agent.settings import GatewaySettings
+from edge_agent.store import Store
 from edge_agent.trading.conversation import VERSION
+from edge_agent.trading.trader import Trader
+from edge_agent.trading.uplink import Uplink
 from gridpact.intervals import Interval
 from gridpact.units import energy_wh
 
-if TYPE_CHECKING:
-    from edge_agent.service import Agent
-
-_KINDS: dict[type, Kind] = {Tank: "tank", Car: "car", Battery: "battery"}
 _STALLED_PERIODS = 3
 _LEAST_STALL_S = 30
 _EFFECT_S = 0.5
 
 
 class Monitor:
-    def __init__(self, agent: "Agent") -> None:
+    def __init__(
+        self,
+        *,
+        settings: GatewaySettings,
+        clock: MarketClock,
+        store: Store,
+        household: Household,
+        overrides: Overrides,
+        trader: Trader,
+        uplink: Uplink,
+    ) -> None:
         self.troubles: dict[str, str] = {}
         """What is wrong with the page or with MQTT."""
-        self._agent = agent
-        self._costs = Costs(agent.store)
+        self._settings = settings
+        self._clock = clock
+        self._store = store
+        self._household = household
+        self._overrides = overrides
+        self._trader = trader
+        self._uplink = uplink
+        self._costs = Costs(store)
         self._cycles = 0
-        self._cycled_at = agent.clock.monotonic()
+        self._cycled_at = clock.monotonic()
         self._cycled = asyncio.Event()
         self._taken_wh: defaultdict[str, float] = defaultdict(float)
         self._given_wh: defaultdict[str, float] = defaultdict(float)
 
     def note_cycle(self) -> None:
-        earlier, self._cycled_at = self._cycled_at, self._agent.clock.monotonic()
-        for load in self._agent.household.all_loads:
+        earlier, self._cycled_at = self._cycled_at, self._clock.monotonic()
+        for load in self._household.all_loads:
             if power_w := load.output.power_w:
                 wh = energy_wh(power_w, self._cycled_at - earlier)
                 (self._taken_wh if wh >= 0 else self._given_wh)[load.name] += abs(wh)
@@ -58,25 +72,25 @@ class Monitor:
 
     def checks(self) -> dict[Check, bool]:
         """Inverters are left out, because many stop answering at night."""
-        agent, household = self._agent, self._agent.household
+        household = self._household
         names = {load.name for load in household.loads}
         own = [device for device in household.wiring.devices if device.name in names]
-        stall_s = max(_STALLED_PERIODS * agent.settings.period_s, _LEAST_STALL_S)
+        stall_s = max(_STALLED_PERIODS * self._settings.period_s, _LEAST_STALL_S)
         return {
-            "control": agent.clock.monotonic() - self._cycled_at < stall_s,
+            "control": self._clock.monotonic() - self._cycled_at < stall_s,
             "meter": household.meter.power_w is not None,
             "loads": not (household.load_problems() or any(d.error or d.refusal for d in own)),
-            "store": agent.store.problem is None,
-            "coordinator": agent.uplink.connected.is_set(),
+            "store": self._store.problem is None,
+            "coordinator": self._uplink.connected.is_set(),
         }
 
     def snapshot(self) -> Snapshot:
-        agent, household, store = self._agent, self._agent.household, self._agent.store
-        now, zone, membership = agent.clock.now(), agent.settings.timezone, store.trades.membership
+        household, store = self._household, self._store
+        now, zone, membership = self._clock.now(), self._settings.timezone, store.trades.membership
         interval = Interval.containing(now, membership.interval_s)
         plan, price, ahead = None, None, []
         with store.surviving_faults():
-            plan, price = agent.trader.plan(interval), traded_price(store, interval)
+            plan, price = self._trader.plan(interval), traded_price(store, interval)
             ahead = steps_ahead(household.planner, store, interval, plan, price)
         situation = Situation(now, interval, zone, plan, price, ahead)
         today, month = self._costs.today_and_month(datetime.fromtimestamp(now, zone))
@@ -94,8 +108,8 @@ class Monitor:
             problems=list(self._problems(checks)),
             devices=self._devices(),
             cycles=self._cycles,
-            cycle_age_s=agent.clock.monotonic() - self._cycled_at,
-            clock_skew_s=agent.clock.skew_s,
+            cycle_age_s=self._clock.monotonic() - self._cycled_at,
+            clock_skew_s=self._clock.skew_s,
             grid_w=household.meter.power_w,
             import_wh=import_wh,
             export_wh=export_wh,
@@ -104,7 +118,7 @@ class Monitor:
             pv_wh=_total(each.counter_wh for each in household.inverters),
             price_per_kwh=ahead[0].price_per_kwh if ahead else price,
             contracted_wh=plan.contracted_wh if plan else None,
-            away_until=agent.overrides.away_until,
+            away_until=self._overrides.away_until,
             loads=[self._load_state(load, situation) for load in household.all_loads],
             ahead=ahead,
             today=today,
@@ -112,53 +126,53 @@ class Monitor:
         )
 
     def _load_state(self, load: FlexibleLoad, situation: Situation) -> LoadState:
-        kind = _KINDS.get(type(load), "appliance")
         is_ours, obstacle = (
-            load in self._agent.household.loads,
-            self._agent.overrides.obstacle(load),
+            load in self._household.loads,
+            self._overrides.obstacle(load),
         )
         if not is_ours:
             state, reason = "watched", "the gateway is set to switch nothing"
         elif obstacle:
             state, reason = "off", obstacle
         else:
-            state, reason = explain(load, kind, situation)
+            state, reason = explain(load, situation)
         return LoadState(
             name=load.name,
-            kind=kind,
+            kind=load.kind,
             state=state,
             reason=reason,
             is_running=bool(load.output.commanded_w) and not obstacle,
             power_w=load.output.power_w,
-            temperature_c=load.temperature_c if isinstance(load, Tank) else None,
-            soc_pct=load.soc_pct if isinstance(load, Battery) else None,
+            temperature_c=load.gauges.get("temperature_c"),
+            soc_pct=load.gauges.get("soc_pct"),
             taken_wh=self._taken_wh[load.name],
             given_wh=self._given_wh[load.name],
             can_boost=load.can_boost and is_ours,
             is_boosted=load.is_boosted,
             obstacle=obstacle,
+            boost_label=load.boost_label,
+            gauges=tuple(load.gauges),
         )
 
     def _devices(self) -> dict[str, bool]:
         answering: dict[str, bool] = {}
-        for device in self._agent.household.wiring.devices:
+        for device in self._household.wiring.devices:
             answering[device.name] = answering.get(device.name, True) and device.answering
         return answering
 
     def _problems(self, checks: dict[Check, bool]) -> Iterator[str]:
-        agent = self._agent
         if not checks["control"]:
             yield "the control of loads has stalled"
-        yield from agent.household.wiring.problems()
-        if not (checks["meter"] or agent.household.meter.device.error):
+        yield from self._household.wiring.problems()
+        if not (checks["meter"] or self._household.meter.device.error):
             yield "the meter gives no power reading"
-        yield from agent.household.load_problems()
-        if agent.store.problem:
-            yield agent.store.problem
+        yield from self._household.load_problems()
+        if self._store.problem:
+            yield self._store.problem
         if not checks["coordinator"]:
-            cause = agent.uplink.problem or "connecting"
+            cause = self._uplink.problem or "connecting"
             yield f"no connection to the supplier, so the home follows its own plan ({cause})"
-        if abs(skew_s := agent.clock.skew_s) > WORTH_TELLING_SKEW_S:
+        if abs(skew_s := self._clock.skew_s) > WORTH_TELLING_SKEW_S:
             way = "ahead" if skew_s > 0 else "behind"
             yield f"the gateway's clock is {abs(skew_s):.0f} s {way}, so it goes by the supplier's"
         yield from self.troubles.values()

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge_agent.control import Plan
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.monitoring import wording
-from edge_agent.monitoring.snapshot import Kind, Step
+from edge_agent.monitoring.snapshot import Step
+from edge_agent.planning.plan import Plan
 from gridpact.intervals import Interval
 
-_VERBS = {"tank": "heating", "car": "charging", "battery": "charging", "appliance": "running"}
 _CAUSES = {
     "boost": "you asked for it",
     "by hand": "it was switched on by hand",
@@ -30,10 +29,10 @@ class Situation(NamedTuple):
     ahead: Sequence[Step]
 
 
-def explain(load: FlexibleLoad, kind: Kind, situation: Situation) -> tuple[str, str]:
+def explain(load: FlexibleLoad, situation: Situation) -> tuple[str, str]:
     """The state and its reason."""
     commanded_w, plan = load.output.commanded_w, situation.plan
-    verb = "discharging" if commanded_w < 0 else _VERBS[kind]
+    verb = "discharging" if commanded_w < 0 else load.activity
     if cause := load.forced_by:
         reason = _CAUSES.get(cause, cause)
         if commanded_w:

@@ -6,14 +6,13 @@ Unknown is None. Power into the home, or into a load, is positive.
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["tank", "car", "battery", "appliance"]
 Check = Literal["control", "meter", "loads", "store", "coordinator"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class LoadState:
     name: str
-    kind: Kind
+    kind: str
     state: str
     reason: str
     is_running: bool
@@ -27,14 +26,13 @@ class LoadState:
     is_boosted: bool
     obstacle: str | None
     """Why it cannot be boosted just now."""
+    boost_label: str = ""
+    gauges: tuple[str, ...] = ()
+    """Which of `temperature_c` and `soc_pct` it has, known just now or not."""
 
     @property
     def summary(self) -> str:
         return f"{self.state}: {self.reason}"
-
-    @property
-    def boost_label(self) -> str:
-        return "Charge now" if self.kind == "car" else "Heat now"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,10 @@ from contextlib import AsyncExitStack, suppress
 import aiomqtt
 import structlog
 
+from edge_agent.home.overrides import Overrides
+from edge_agent.monitoring.monitor import Monitor
 from edge_agent.mqtt.entities import discovery_of, node_id, state_of
-from edge_agent.mqtt.settings import MqttSettings
-from edge_agent.service import Agent
+from edge_agent.settings.mqtt import MqttSettings
 from gridpact.cancellation import keeping_cancellation
 from gridpact.errors import InputError
 from gridpact.settings.fields import split_address
@@ -22,7 +23,9 @@ _FAREWELL_S = 1
 log = structlog.get_logger()
 
 
-async def run_bridge(agent: Agent, settings: MqttSettings, on_ready: OnReady) -> None:
+async def run_bridge(
+    monitor: Monitor, overrides: Overrides, settings: MqttSettings, on_ready: OnReady
+) -> None:
     """Runs until cancelled. A broker that is lost, or never reached, is an InputError."""
     host, port = split_address(settings.broker)
     availability = f"{settings.topic}/availability"
@@ -42,7 +45,7 @@ async def run_bridge(agent: Agent, settings: MqttSettings, on_ready: OnReady) ->
             log.info("connected to the MQTT broker", broker=settings.broker)
             on_ready()
             try:
-                await _Bridge(agent, settings, client).run()
+                await _Bridge(monitor, overrides, settings, client).run()
             finally:
                 # The broker sends our will only if we leave without a goodbye.
                 with suppress(aiomqtt.MqttError):
@@ -53,8 +56,11 @@ async def run_bridge(agent: Agent, settings: MqttSettings, on_ready: OnReady) ->
 
 
 class _Bridge:
-    def __init__(self, agent: Agent, settings: MqttSettings, client: aiomqtt.Client) -> None:
-        self._agent = agent
+    def __init__(
+        self, monitor: Monitor, overrides: Overrides, settings: MqttSettings, client: aiomqtt.Client
+    ) -> None:
+        self._monitor = monitor
+        self._overrides = overrides
         self._settings = settings
         self._client = client
         self._announced: dict[str, dict[str, object]] = {}
@@ -98,7 +104,7 @@ class _Bridge:
             else:
                 try:
                     self._obey(topic.value, message.payload)
-                    await self._agent.monitor.wait_for_effect()
+                    await self._monitor.wait_for_effect()
                 except InputError as error:
                     log.warning("MQTT command refused", topic=topic.value, cause=str(error))
                 await self._publish()
@@ -111,14 +117,14 @@ class _Bridge:
             # This is how a kept message is cleared from the broker.
             return
         if topic == f"{self._settings.topic}/away/set":
-            self._agent.overrides.set_away("" if text.upper() == "OFF" else text)
+            self._overrides.set_away("" if text.upper() == "OFF" else text)
         elif text.upper() in ("ON", "OFF"):
-            self._agent.overrides.boost(topic.split("/")[-2], on=text.upper() == "ON")
+            self._overrides.boost(topic.split("/")[-2], on=text.upper() == "ON")
         else:
             raise InputError(f'"{text}" is neither ON nor OFF')
 
     async def _publish(self) -> None:
-        snapshot, settings = self._agent.monitor.snapshot(), self._settings
+        snapshot, settings = self._monitor.snapshot(), self._settings
         earlier, self._announced = self._announced, discovery_of(snapshot, settings)
         for topic, config in self._announced.items():
             if config != earlier.get(topic):

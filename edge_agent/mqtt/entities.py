@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from edge_agent.monitoring.snapshot import LoadState, Snapshot
-from edge_agent.mqtt.settings import MqttSettings
+from edge_agent.settings.mqtt import MqttSettings
 from gridpact.units import kwh
 
 _POWER = {"device_class": "power", "state_class": "measurement", "unit_of_measurement": "W"}
@@ -102,10 +102,10 @@ def _load(load: LoadState, topic: str) -> Iterator[Entity]:
     yield Entity(f"{key}_state", f"{name} state", load.summary[:_MOST_STATE_LENGTH], {})
     yield Entity(f"{key}_power", f"{name} power", _rounded(load.power_w), _POWER)
     yield Entity(f"{key}_energy", f"{name} energy", _kwh(load.taken_wh), _ENERGY)
-    if load.kind == "tank":
+    if "temperature_c" in load.gauges:
         temperature_c = _rounded(load.temperature_c, 1)
         yield Entity(f"{key}_temperature", f"{name} temperature", temperature_c, _TEMPERATURE)
-    if load.kind == "battery":
+    if "soc_pct" in load.gauges:
         yield Entity(f"{key}_charge", f"{name} charge", _rounded(load.soc_pct), _CHARGE)
         yield Entity(f"{key}_given", f"{name} energy given", _kwh(load.given_wh), _ENERGY)
     if load.can_boost:

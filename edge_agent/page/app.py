@@ -1,30 +1,36 @@
 """The routes of the household's page."""
 
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, AbstractContextManager, nullcontext
 from dataclasses import asdict
 
 from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.routing import Route
 
+from edge_agent.home.overrides import Overrides
 from edge_agent.monitoring import wording
 from edge_agent.monitoring.metrics import metrics_of
+from edge_agent.monitoring.monitor import Monitor
 from edge_agent.page.view import view_of
-from edge_agent.service import Agent
 from gridpact.errors import InputError
 from gridpact.web.monitoring import health_route, metrics_route, new_registry
 from gridpact.web.pages import Templates, read_form
 from gridpact.web.server import serve
+from gridpact.web.settings import PageSettings
 
 _templates = Templates(
     "edge_agent.page", power=wording.power, energy=wording.energy, price=wording.price
 )
 
 
-def serve_page(agent: Agent) -> AbstractAsyncContextManager[str]:
-    """Serves an open agent's page, and gives its URL."""
-    monitor, overrides = agent.monitor, agent.overrides
+def serve_page(
+    monitor: Monitor,
+    overrides: Overrides,
+    settings: PageSettings,
+    log_context: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> AbstractAsyncContextManager[str]:
+    """Gives the page's URL."""
 
     def page(refusal: str | None = None) -> Response:
         view = view_of(monitor.snapshot())
@@ -40,7 +46,7 @@ def serve_page(agent: Agent) -> AbstractAsyncContextManager[str]:
     def action(path: str, act: Callable[[dict[str, str]], None]) -> Route:
         async def endpoint(request: Request) -> Response:
             try:
-                with agent.log_context():
+                with log_context():
                     act(await read_form(request))
             except InputError as error:
                 return page(str(error))
@@ -64,4 +70,4 @@ def serve_page(agent: Agent) -> AbstractAsyncContextManager[str]:
         health_route(lambda: {str(name): ok for name, ok in monitor.checks().items()}),
         metrics_route(new_registry(lambda: metrics_of(monitor.snapshot()))),
     ]
-    return serve(routes, agent.settings.page)
+    return serve(routes, settings)

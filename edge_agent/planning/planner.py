@@ -5,11 +5,10 @@ from functools import lru_cache
 from itertools import chain, repeat
 from math import ceil, inf
 
-from edge_agent.bids import Allotment
-from edge_agent.control import Plan
 from edge_agent.loads.load import FlexibleLoad
+from edge_agent.loads.look_ahead import Prospect, Schedule
 from edge_agent.loads.needs import ramp_demands, within_room
-from edge_agent.planning.look_ahead import Prospect, Schedule
+from edge_agent.planning.plan import Allotment, Plan
 from edge_agent.planning.prospects import Prospects
 from gridpact.intervals import Interval
 from gridpact.market.ramp import Demand
@@ -25,7 +24,7 @@ class Planner:
         self.expected_draws_wh: dict[str, dict[Interval, float]] = {}
         """The latest schedule of each load that looks ahead."""
         # Those with least room to wait have first call on the home's share.
-        self._loads = sorted(loads, key=lambda load: load.patience)
+        self._loads = sorted(loads, key=lambda load: load.planning_rank)
         self._most_w = most_w or inf
         self._local: tuple[object, Plan] | None = None
 

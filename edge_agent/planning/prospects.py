@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf, sqrt
 
-from edge_agent.planning.look_ahead import Prospect
+from edge_agent.loads.look_ahead import Prospect
 from gridpact.intervals import Interval
 from gridpact.units import DAY_S, energy_wh, per_kwh
 from gridpact.wire.messages import Outlook, Welcome

@@ -7,15 +7,11 @@ from collections.abc import Iterable, Mapping
 from operator import attrgetter
 from typing import NamedTuple
 
-from pydantic import TypeAdapter, ValidationError
-
-from edge_agent.bids import Bid
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, Contract, MarketId
 from gridpact.market.settlement import Rates, Reading, Settlement
 from gridpact.wire.messages import Welcome
 
-_BID: TypeAdapter[Bid] = TypeAdapter(Bid)
 _IN_MARKET = "ledger = ? AND stage = ? AND start = ? AND length_s = ?"
 _CONTRACT = "id, seller, buyer, energy_wh, price_nano_per_wh"
 _contract_row = attrgetter(*_CONTRACT.split(", "))
@@ -71,18 +67,15 @@ class Trades:
                 self._database.execute(f"UPDATE {table} SET ledger = ? WHERE ledger = ?", names)
         self.membership = self.membership._replace(ledger=names[0])
 
-    def save_bids(self, bids: Mapping[MarketId, Bid]) -> None:
-        rows = [(*self._key(market), _BID.dump_json(bid).decode()) for market, bid in bids.items()]
+    def save_bids(self, bodies: Mapping[MarketId, str]) -> None:
+        rows = [(*self._key(market), body) for market, body in bodies.items()]
         with self._database:
             self._database.executemany("REPLACE INTO bids VALUES (?, ?, ?, ?, ?)", rows)
 
-    def bid(self, market: MarketId) -> Bid | None:
+    def bid(self, market: MarketId) -> str | None:
         query = f"SELECT body FROM bids WHERE {_IN_MARKET}"
         row = self._database.execute(query, self._key(market)).fetchone()
-        try:
-            return _BID.validate_json(row[0]) if row else None
-        except ValidationError:
-            return None
+        return row[0] if row else None
 
     def save_awards(self, judged: Iterable[tuple[Award, bool]]) -> None:
         """Stores awards, each with whether it is disputed, and moves the cursor past them."""

@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 import structlog
 
-from edge_agent.market_clock import MarketClock
+from edge_agent.metering.market_clock import MarketClock
 from edge_agent.store import Store
 from edge_agent.trading.trader import Trader
 from gridpact.errors import ProtocolError

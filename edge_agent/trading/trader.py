@@ -2,13 +2,13 @@
 
 import structlog
 
-from edge_agent.bids import Bid, ForwardBid, RealTimeBid
-from edge_agent.control import Plan
-from edge_agent.household import Household
+from edge_agent.home.household import Household
+from edge_agent.planning.plan import Plan
 from edge_agent.planning.prospects import PriceSurprise, Prospects
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
 from edge_agent.store.notes import Note
+from edge_agent.trading.bids import Bid, ForwardBid, RealTimeBid, save_bids, stored_bid
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, MarketId, Stage, net_purchase_wh
@@ -58,7 +58,7 @@ class Trader:
                 bid = new[quote.market] = self._new_bid(quote, welcome)
             bids[quote.market] = bid
         if new:
-            self._store.trades.save_bids(new)
+            save_bids(self._store, new)
         self._open_bids = bids or self._open_bids
         choices = [choose_each(bids[each.market].valuation, each.menus) for each in quotes.quotes]
         needs = self._household.planner.needs(self._clock.now()) if quotes.survey else ()
@@ -90,7 +90,7 @@ class Trader:
         return self._plan[1]
 
     def _bid(self, market: MarketId) -> Bid | None:
-        return self._open_bids.get(market) or self._store.trades.bid(market)
+        return self._open_bids.get(market) or stored_bid(self._store, market)
 
     def _read_plan(self, interval: Interval) -> Plan | None:
         market = MarketId(interval, Stage.REAL_TIME)

@@ -11,14 +11,14 @@ from typing import ParamSpec, TypeVar
 
 import sqlalchemy as sql
 
-from coordinator.connection import Connection
-from coordinator.gate import Gate
-from coordinator.gateways import Gateways
+from coordinator.gate.gate import Gate
 from coordinator.grid.sources import PriceSource
 from coordinator.ledger import Ledger
+from coordinator.links.connection import Connection
+from coordinator.links.delivery import Gateways
+from coordinator.links.welcome import welcome
 from coordinator.settings import CoordinatorSettings
-from coordinator.settlement.desk import SettlementDesk
-from coordinator.welcome import welcome
+from coordinator.settlement.runner import SettlementRunner
 from edge_agent.service import Agent
 from edge_agent.store import Store
 from edge_agent.store.schema import prepare
@@ -58,7 +58,7 @@ class _SameThread(ThreadPoolExecutor):
 class DirectMarket:
     ledger: Ledger
     gate: Gate
-    settlement: SettlementDesk
+    settlement: SettlementRunner
 
     async def close_gate(self) -> None:
         await self.gate.close()
@@ -73,18 +73,18 @@ async def open_market(
     with closing(Ledger(settings.ledger, settings.market.currency)) as ledger:
         ledger.engine.dispose()
         sql.event.listen(ledger.engine, "connect", _skip_syncing)
-        desk = SettlementDesk(ledger, settings, clock)
-        gateways = Gateways(ledger, clock, desk)
+        settlement = SettlementRunner(ledger, settings, clock)
+        gateways = Gateways(ledger, clock, settlement)
         async with asyncio.TaskGroup() as streams:
             for agent in agents:
                 talk = Conversation(agent.store.home, agent.trader, agent.store, agent.clock)
                 connection, _ = await gateways.admit(talk.hello)
                 talk.begin(welcome(settings, ledger.id, clock.now()))
                 streams.create_task(_carry(connection, talk, gateways))
-            yield DirectMarket(ledger, Gate(settings, ledger, gateways, clock, prices), desk)
+            yield DirectMarket(ledger, Gate(settings, ledger, gateways, clock, prices), settlement)
             for connection in gateways.connected().values():
                 connection.close()
-        await desk.stop()
+        await settlement.stop()
 
 
 async def _carry(connection: Connection, talk: Conversation, gateways: Gateways) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from edge_agent.loads.tank import Tank
+from edge_agent.loads.tank.tank import Tank
 from edge_agent.service import Agent
 from gridpact.intervals import Interval
 from gridpact.units import DAY_S, HOUR_S, kwh

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.grid.expectations import outlook_intervals
 from coordinator.grid.offers import GridOffers
-from coordinator.grid.settings import GRID
 from coordinator.grid.sources import DayAheadReplay
 from coordinator.ledger import Ledger
-from coordinator.outlook import outlook_intervals
-from coordinator.welcome import welcome
+from coordinator.links.welcome import welcome
+from coordinator.settings.grid import GRID
 from edge_agent.service import Agent
 from edge_agent.trading.bill import bill_for
 from gridpact.intervals import Interval

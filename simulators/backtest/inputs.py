@@ -17,8 +17,8 @@ from simulators.backtest import made_up, recorded
 from simulators.backtest.habits import read_water_logs
 from simulators.backtest.period import WARM_UP_DAYS, Period
 from simulators.backtest.street import Street, equip
+from simulators.inputs.recordings import read_load_series, read_pv_series
 from simulators.physics import ArraySpec, DatedCurve
-from simulators.recordings import read_load_series, read_pv_series
 
 MOST_HOMES = 200
 _HOMES = 25

@@ -10,7 +10,7 @@ from edge_agent.planning.sun import clear_sky_share
 from gridpact.timeseries.prices import Price
 from gridpact.units import DAY_S, HOUR_S
 from simulators.backtest.period import STEP_S, Period
-from simulators.generated import generate_load_w
+from simulators.inputs.generated import generate_load_w
 from simulators.physics import DatedCurve
 
 _USUAL_PER_KWH = 0.07

@@ -5,9 +5,9 @@ from contextlib import AsyncExitStack, contextmanager, suppress
 
 import sqlalchemy as sql
 
-from coordinator.connection import Connection
 from coordinator.grid.sources import PriceSource
 from coordinator.ledger import ClosedMarket, Ledger
+from coordinator.links.connection import Connection
 from coordinator.service import Coordinator, open_coordinator
 from coordinator.settings import CoordinatorSettings
 from gridpact.market.contracts import Award, Stage

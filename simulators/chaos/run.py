@@ -20,8 +20,8 @@ from simulators.chaos.record import HomeRecord, Record, TankState
 from simulators.chaos.saboteur import Saboteur
 from simulators.chaos.street import GATE_LEAD_S, HOMES, MIDNIGHT, PERIOD_S
 from simulators.clock import VirtualClock
+from simulators.community.identities import write_identity
 from simulators.devices import serve_bench, usual_devices
-from simulators.identities import write_identity
 from simulators.physics import House
 
 # Longer than the coordinator's clock steps, so that all that it dated has truly passed.
@@ -90,7 +90,7 @@ class _Run:
             serving = serve_bench(house, usual_devices(house.spec))
             benches[home] = await stack.enter_async_context(serving)
             link = await stack.enter_async_context(HomeLink(host.port))
-            credentials = host.coordinator.server.office.authority.issue(home)
+            credentials = host.coordinator.server.issuer.authority.issue(home)
             identity = write_identity(folder / f"{home}.identity.json", credentials, link.address)
             gateway = self._gateways[home] = GatewayHost(
                 street.gateway_settings(home, benches[home], identity, folder),

@@ -14,7 +14,7 @@ from gridpact.statements.period import Period
 from gridpact.timeseries.prices import Price
 from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH
 from simulators.devices import Bench
-from simulators.generated import (
+from simulators.inputs.generated import (
     LATITUDE_DEGREES,
     generate_draws,
     generate_load_w,

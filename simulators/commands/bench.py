@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from coordinator.process import prepare_for_many_connections
+from coordinator.links.process_limits import prepare_for_many_connections
 from gridpact.errors import InputError
 from gridpact.logs import configure_logging
 from gridpact.programs import JsonFlag, print_json

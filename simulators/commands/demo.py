@@ -15,13 +15,13 @@ from gridpact.logs import configure_logging
 from gridpact.programs import JsonFlag, print_json, serve_until_stopped
 from simulators.commands import options
 from simulators.commands.progress import show_progress
-from simulators.community import HomeSpec
+from simulators.community.street import HomeSpec
 from simulators.demo.day import run_day
 from simulators.demo.live import Pages, serve_community
 from simulators.demo.report import render_report
 from simulators.demo.setup import home_specs
 from simulators.demo.summary import Summary
-from simulators.microgrid import HOMES, HOURS
+from simulators.inputs.microgrid import HOMES, HOURS
 from simulators.reports.page import prepare_folder, write_page
 
 

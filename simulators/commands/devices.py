@@ -13,9 +13,9 @@ from gridpact.logs import configure_logging
 from gridpact.programs import serve_until_stopped
 from gridpact.settings import load_settings
 from simulators.devices import Bench, serve_bench
+from simulators.devices.house_file import DEFAULT_HOUSE, HouseFile, numbered
 from simulators.devices.real import follow_real
 from simulators.devices.script import play
-from simulators.house_file import DEFAULT_HOUSE, HouseFile, numbered
 from simulators.physics import House
 
 _WATCH_PERIOD_S = 0.05

@@ -13,11 +13,11 @@ from gridpact.errors import InputError
 from gridpact.logs import configure_logging
 from gridpact.programs import JsonFlag, print_json, serve_until_stopped
 from gridpact.wire.token import decode_token
+from simulators.devices.house_file import check_host
 from simulators.hil.checks import Verdict
 from simulators.hil.junit import junit_xml
 from simulators.hil.run import run_scenario
 from simulators.hil.scenario import load_scenario, shipped_names
-from simulators.house_file import check_host
 
 
 def hil(

@@ -8,7 +8,7 @@ import typer
 from gridpact.errors import InputError
 from gridpact.settings.fields import parse_day, parse_zone
 from gridpact.timeseries.hints import DateOrder, ReadingHints
-from simulators.day_inputs import DayInputs
+from simulators.inputs.day import DayInputs
 
 _DATA = "Data files"
 

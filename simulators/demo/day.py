@@ -6,15 +6,15 @@ from itertools import pairwise
 from pathlib import Path
 
 from coordinator.ledger import MarketRecord
-from edge_agent.bids import RealTimeBid
+from edge_agent.trading.bids import RealTimeBid, stored_bid
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Contract, MarketId, Stage, net_purchase_wh
 from gridpact.units import DAY_S, HOUR_S, kwh
-from simulators.community import Community, Home, HomeSpec, open_community
+from simulators.community.stability import audit_market
+from simulators.community.street import Community, Home, HomeSpec, open_community
 from simulators.demo.setup import MIDNIGHT, coordinator_settings
-from simulators.microgrid import HOURS
+from simulators.inputs.microgrid import HOURS
 from simulators.physics import Totals
-from simulators.stability import audit_market
 
 PERIOD_S = 150
 
@@ -122,7 +122,7 @@ def _home_day(
         return [kwh(counter_wh(end) - counter_wh(start)) for start, end in pairwise(log.hourly)]
 
     intervals = (Interval(MIDNIGHT, HOUR_S).shifted(hour) for hour in range(HOURS))
-    bids = (log.home.agent.store.trades.bid(MarketId(each, Stage.REAL_TIME)) for each in intervals)
+    bids = (stored_bid(log.home.agent.store, MarketId(each, Stage.REAL_TIME)) for each in intervals)
     return HomeDay(
         name=log.home.name,
         load=hourly(lambda totals: totals.load_wh),

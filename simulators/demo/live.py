@@ -12,7 +12,7 @@ from coordinator.page.app import serve_page as serve_operator_page
 from edge_agent.page.app import serve_page as serve_household_page
 from gridpact.units import HOUR_S
 from gridpact.web.settings import PageSettings
-from simulators.community import Community, HomeSpec, open_community
+from simulators.community.street import Community, HomeSpec, open_community
 from simulators.demo.day import PERIOD_S
 from simulators.demo.setup import MIDNIGHT, coordinator_settings
 
@@ -40,7 +40,9 @@ async def serve_community(
         home = next(home for home in community.homes if home.house.tank_c is not None)
         monitor = Monitor(community.coordinator, settings, community.clock)
         operator_url = await enter(serve_operator_page(monitor, PageSettings()))
-        household_url = await enter(serve_household_page(home.agent))
+        household_url = await enter(
+            serve_household_page(home.agent.monitor, home.agent.overrides, home.agent.settings.page)
+        )
         await enter(monitor.running())
         on_ready(Pages(operator_url, household_url, home.name))
         while True:

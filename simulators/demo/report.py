@@ -6,9 +6,9 @@ from math import nan
 import numpy as np
 
 from gridpact.units import per_kwh
-from simulators import microgrid
 from simulators.demo.day import AuditedMarket, Day, HomeDay
 from simulators.demo.summary import Summary
+from simulators.inputs import microgrid
 from simulators.reports import charts
 from simulators.reports.page import Chart, render_page
 

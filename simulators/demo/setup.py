@@ -6,10 +6,10 @@ from random import Random
 
 from coordinator.settings import CoordinatorSettings
 from gridpact.units import WH_PER_KWH
-from simulators import microgrid
-from simulators.community import HomeSpec
-from simulators.day_inputs import DayInputs
-from simulators.generated import LATITUDE_DEGREES, generate_draws
+from simulators.community.street import HomeSpec
+from simulators.inputs import microgrid
+from simulators.inputs.day import DayInputs
+from simulators.inputs.generated import LATITUDE_DEGREES, generate_draws
 from simulators.physics import HouseSpec, TankSpec
 
 # Any day's data is played as this day, in a place whose clocks keep solar time.

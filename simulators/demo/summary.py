@@ -6,7 +6,7 @@ from hashlib import sha256
 
 from gridpact.units import kwh
 from simulators.demo.day import AuditedMarket, Day
-from simulators.microgrid import DAYTIME_HOURS
+from simulators.inputs.microgrid import DAYTIME_HOURS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,7 +23,7 @@ class RealDevice(DeviceSettings):
 
     @model_validator(mode="after")
     def _has_the_role(self) -> Self:
-        if self.read_as and not self.profile.role(self.read_as):
+        if self.read_as and self.read_as not in self.profile.roles:
             raise ValueError(f"{self.profile.name} cannot be read as a {self.read_as}")
         return self
 

@@ -15,7 +15,7 @@ from simulators.devices.models import find_model
 from simulators.devices.mypv import LEAST_TIMEOUT_S, MOST_TIMEOUT_S
 from simulators.devices.places import parse_place
 from simulators.devices.waveshare import CHANNELS
-from simulators.generated import generate_draws, generate_load_w, generate_pv_w_per_kwp
+from simulators.inputs.generated import generate_draws, generate_load_w, generate_pv_w_per_kwp
 from simulators.physics import (
     MINUTES_PER_DAY,
     ArraySpec,

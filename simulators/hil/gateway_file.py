@@ -7,9 +7,9 @@ from typing import Any
 
 from gridpact.units import HOUR_S, WH_PER_KWH, energy_wh
 from simulators.devices import Bench
-from simulators.generated import LATITUDE_DEGREES
+from simulators.devices.house_file import numbered
 from simulators.hil.scenario import Scenario
-from simulators.house_file import numbered
+from simulators.inputs.generated import LATITUDE_DEGREES
 
 _HEADING = "# Gateway settings written by gridpact-sim hil."
 _CYCLES_PER_INTERVAL = 20

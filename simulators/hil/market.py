@@ -41,8 +41,8 @@ class ScriptedMarket:
         return bool(coordinator and self._scenario.home in coordinator.gateways.connected())
 
     async def invite(self, valid_s: float) -> str:
-        office = (await self._open()).server.office
-        return office.invite(self._scenario.home, [self.address], valid_s)
+        issuer = (await self._open()).server.issuer
+        return issuer.invite(self._scenario.home, [self.address], valid_s)
 
     async def play(self, start: int) -> None:
         """Closes every gate up to the scenario's end, and stops and starts for the outages."""

@@ -10,9 +10,9 @@ from gridpact.errors import InputError
 from gridpact.settings import Name, Section, load_settings
 from gridpact.settings.fields import check_distinct
 from gridpact.units import DAY_S
+from simulators.devices.house_file import HouseFile
 from simulators.devices.sections import Port
 from simulators.hil.checks import Check
-from simulators.house_file import HouseFile
 
 _SHIPPED = Path(__file__).with_name("scenarios")
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from coordinator.process import prepare_for_many_connections
+from coordinator.links.process_limits import prepare_for_many_connections
 
 _Serve = Callable[..., Coroutine[Any, Any, None]]
 

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 
-from edge_agent.bids import Bid
+from edge_agent.trading.bids import Bid
 from edge_agent.trading.conversation import Conversation
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, MarketId, Stage, net_purchase_wh

@@ -3,8 +3,8 @@
 from math import pi, sin
 from random import Random
 
-from edge_agent.bids import ForwardBid, RealTimeBid
 from edge_agent.settings import RiskSettings
+from edge_agent.trading.bids import ForwardBid, RealTimeBid
 from gridpact.intervals import Interval
 from gridpact.market.preferences import risk_premium
 from gridpact.market.ramp import Demand

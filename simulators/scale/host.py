@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coordinator.monitoring.monitor import Monitor
-from coordinator.outlets import open_outlets
 from coordinator.service import open_coordinator
+from coordinator.side_tasks import open_side_tasks
 from gridpact.logs import configure_logging
 from simulators.clock import VirtualClock
 from simulators.scale.area import KnownPrices, area_settings
@@ -34,7 +34,7 @@ async def serve_coordinator(
     settings, clock = area_settings(folder, homes, horizon, listen), VirtualClock(now)
     async with open_coordinator(settings, clock, prices=KnownPrices()) as coordinator:
         monitor = Monitor(coordinator, settings, clock)
-        async with open_outlets(monitor):
+        async with open_side_tasks(monitor):
             pipe.send(coordinator.address)
             async for moment in requests(pipe):
                 clock.advance_to(moment)

@@ -8,7 +8,7 @@ from gridpact.market.expectations import (
 )
 from gridpact.market.preferences import Flexible
 from gridpact.units import kwh
-from simulators.microgrid import FEE_PER_KWH, GENERATORS, SUPPLIER, Generator
+from simulators.inputs.microgrid import FEE_PER_KWH, GENERATORS, SUPPLIER, Generator
 from simulators.study.day import Day, Hour, real_time_generator
 from simulators.study.setup import Home
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from random import Random
 from typing import NamedTuple
 
-from simulators.microgrid import HOURS
+from simulators.inputs.microgrid import HOURS
 from simulators.study.markets import Cleared
 from simulators.study.setup import PRICE_ERROR, PRICE_SPREAD
 

@@ -18,8 +18,8 @@ from gridpact.market.preferences import (
 )
 from gridpact.market.ramp import Demand, Ramp
 from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH, kwh
-from simulators import microgrid
-from simulators.microgrid import FEE_PER_KWH, GENERATORS, HOURS, SUPPLIER
+from simulators.inputs import microgrid
+from simulators.inputs.microgrid import FEE_PER_KWH, GENERATORS, HOURS, SUPPLIER
 from simulators.study.beliefs import Estimate, draw_estimates
 from simulators.study.markets import HOSTED, Cleared, clear_market, forward_links, real_time_links
 from simulators.study.setup import CASE_A, CASE_B, Assumptions, Case, Home, Street

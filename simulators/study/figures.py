@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from gridpact.market.expectations import NormalBelief, UniformBelief
-from simulators.microgrid import DAYTIME_HOURS, GENERATORS, SUPPLIER
+from simulators.inputs.microgrid import DAYTIME_HOURS, GENERATORS, SUPPLIER
 from simulators.study.accounts import generator_error, profit, prosumer_error, supplier_error
 from simulators.study.day import Day
 

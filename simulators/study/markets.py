@@ -6,7 +6,7 @@ from itertools import permutations
 
 from coordinator.market import Contract, Link, Market, Method, clear
 from gridpact.market.preferences import Preferences
-from simulators.microgrid import GENERATORS, HEATER_KW, SUPPLIER
+from simulators.inputs.microgrid import GENERATORS, HEATER_KW, SUPPLIER
 from simulators.study.setup import TERMS, Home, LinkSizes
 
 HOSTED = (SUPPLIER, *(generator.name for generator in GENERATORS))

@@ -5,7 +5,7 @@ from math import nan
 
 import numpy as np
 
-from simulators import microgrid
+from simulators.inputs import microgrid
 from simulators.reports import charts
 from simulators.reports.page import Chart, render_page
 from simulators.study.day import Day

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from coordinator.market import Method
 from gridpact.market.terms import Terms
 from gridpact.units import WH_PER_KWH
-from simulators import microgrid
-from simulators.day_inputs import DayInputs, Minutes
+from simulators.inputs import microgrid
+from simulators.inputs.day import DayInputs, Minutes
 
 # The cap is above 0.35, which a home pays when both generators are full. A generator that bought
 # too much forward cannot spill it, so the floor lets it pay the supplier's fee to be rid of it.

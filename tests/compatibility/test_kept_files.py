@@ -13,6 +13,7 @@ from edge_agent.service import Agent
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
 from edge_agent.store.schema import MIGRATIONS
+from edge_agent.trading.bids import stored_bid
 from gridpact.market.contracts import MarketId, Stage
 from gridpact.settings import load_settings
 from simulators.clock import VirtualClock
@@ -64,7 +65,7 @@ def test_a_gateway_goes_on_from_its_bids_and_what_it_has_learnt(kept):
         agent = Agent(
             settings.model_copy(update={"home": store.home}), store, VirtualClock(MIDNIGHT)
         )
-        assert all(store.trades.bid(MarketId(FIRST_HOUR, stage)) for stage in Stage)
+        assert all(stored_bid(store, MarketId(FIRST_HOUR, stage)) for stage in Stage)
         assert agent.trader.plan(FIRST_HOUR).contracted_wh > 0
         assert agent.household.planner.prospects.prices
         assert agent.household.loads[0].memory["disinfection_due"] > MIDNIGHT

@@ -46,7 +46,7 @@ class Street:
 
     async def join(self, *args, ledger_id="", cursor=0, **script):
         self.gateways.append(gateway := ScriptedGateway(*args, **script))
-        credentials = self.coordinator.server.office.authority.issue(gateway.home)
+        credentials = self.coordinator.server.issuer.authority.issue(gateway.home)
         await gateway.connect(self.coordinator.address, credentials, ledger_id, cursor)
         return gateway
 

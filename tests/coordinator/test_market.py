@@ -6,8 +6,8 @@ import pytest
 from coordinator.clearing.network import Deal
 from coordinator.market import Contract, Link, Market, Method, audit, clear
 from gridpact.market.preferences import RealTimeGenerator, RealTimeProsumer, RealTimeSupplier
-from tests.coordinator.networks import COARSE_TERMS, TIGHT_TERMS, random_market
-from tests.coordinator.optimum import best_welfare
+from tests.coordinator.clearing.networks import COARSE_TERMS, TIGHT_TERMS, random_market
+from tests.coordinator.clearing.optimum import best_welfare
 
 ROOT = Path(__file__).parents[2]
 

@@ -12,7 +12,7 @@ import pytest
 
 from coordinator.service import run_coordinator
 from coordinator.settings import CoordinatorSettings
-from edge_agent.overrides import Overrides
+from edge_agent.home.overrides import Overrides
 from edge_agent.service import Agent, run_agent
 from edge_agent.settings import GatewaySettings
 from gridpact.errors import InputError

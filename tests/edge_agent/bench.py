@@ -3,7 +3,7 @@
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
-from edge_agent.household import Household
+from edge_agent.home.household import Household
 from edge_agent.settings import GatewaySettings
 from gridpact.intervals import Interval
 from simulators.clock import VirtualClock

@@ -8,8 +8,8 @@ from coordinator.settings import CoordinatorSettings
 from edge_agent.service import open_agent
 from edge_agent.settings import GatewaySettings
 from simulators.clock import VirtualClock
+from simulators.community.identities import write_identity
 from simulators.devices import DeviceSpec, serve_bench
-from simulators.identities import write_identity
 from simulators.physics import CarSpec, House, HouseSpec, TankSpec, Visit
 from tests.edge_agent.bench import MIDNIGHT
 
@@ -65,7 +65,7 @@ async def member(folder, *, start_c=60, has_car=False, tank=None, market=None, *
         serve_bench(house, [DeviceSpec(*each) for each in MODELS.items()]) as devices,
     ):
         reach = {name: each.settings | {"timeout_s": 30} for name, each in devices.items()}
-        credentials = coordinator.server.office.authority.issue("elm-4")
+        credentials = coordinator.server.issuer.authority.issue("elm-4")
         heating = {"name": "tank", "volume_l": 200, "heater_kw": 3, "daily_use_kwh": 0}
         settings = {
             "identity": write_identity(folder / "identity.json", credentials, coordinator.address),

@@ -29,7 +29,7 @@ def freeze_before(owner, name):
 
 
 def in_negotiation():
-    from coordinator.connection import Connection
+    from coordinator.links.connection import Connection
 
     freeze_before(Connection, "hear")
     return "coordinator"

@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 from edge_agent.loads.load import Limits
-from edge_agent.loads.tank import Tank
+from edge_agent.loads.tank.tank import Tank
 from edge_agent.store.trades import Trades
 from edge_agent.trading.uplink import Uplink
 from simulators.chaos import checks, street

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from simulators.day_inputs import DayInputs
 from simulators.demo.day import run_day
 from simulators.demo.setup import home_specs
 from simulators.demo.summary import Summary
+from simulators.inputs.day import DayInputs
 from tests.system.programs import run
 
 

@@ -6,12 +6,12 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from coordinator.identity.office import open_office
+from coordinator.identity.issuer import open_issuer
 from coordinator.settings import CoordinatorSettings
 from edge_agent.store import Store
 from edge_agent.trading.bill import bill_for
 from gridpact.settings import load_settings
-from simulators.identities import write_identity
+from simulators.community.identities import write_identity
 from tests.system.programs import service
 from tests.system.test_processes import query
 
@@ -69,8 +69,8 @@ def test_no_contract_is_lost_or_doubled_by_kill_9(tmp_path):
     coordinator_file.write_text(COORDINATOR.format(address="127.0.0.1:0"))
     (tmp_path / "house.toml").write_text(HOUSE)
     settings = load_settings(coordinator_file, CoordinatorSettings)
-    with open_office(settings) as office:
-        credentials = office.authority.issue("ann")
+    with open_issuer(settings) as issuer:
+        credentials = issuer.authority.issue("ann")
 
     with ExitStack() as stack:
 

@@ -5,10 +5,10 @@ import pytest
 from coordinator.settings import CoordinatorSettings
 from gridpact.market.contracts import Stage
 from gridpact.timeseries.hints import ReadingHints
-from simulators.community import open_community
-from simulators.day_inputs import DayInputs
+from simulators.community.stability import audit_market
+from simulators.community.street import open_community
 from simulators.demo.setup import MIDNIGHT, home_specs
-from simulators.stability import audit_market
+from simulators.inputs.day import DayInputs
 
 
 @pytest.mark.parametrize("method", ["ascending", "descending"])

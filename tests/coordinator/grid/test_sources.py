@@ -7,9 +7,9 @@ import pytest
 from structlog.testing import capture_logs
 
 from coordinator.grid.curve import PriceCurve
-from coordinator.grid.settings import PriceSettings
 from coordinator.grid.sources import DayAheadReplay
 from coordinator.grid.watcher import WatchedPrices
+from coordinator.settings.grid import PriceSettings
 from gridpact.timeseries.prices import Price, PriceHints, read_prices
 from simulators.clock import VirtualClock
 

@@ -59,7 +59,7 @@ async def test_both_health_services_tell_of_a_missed_gate_and_late_settlement(wa
         assert (answer.status_code, serving) == ((503, False) if failed else (200, True))
         return failed
 
-    credentials = watched.coordinator.server.office.authority.issue("probe")
+    credentials = watched.coordinator.server.issuer.authority.issue("probe")
     async with open_channel(watched.coordinator.address, credentials) as channel:
         stub = HealthStub(channel)
         assert await failing() == []
@@ -116,11 +116,12 @@ async def test_a_password_guards_all_but_health(watched):
 async def test_each_metric_and_label_in_an_alert_rule_is_served(tmp_path):
     async with member(tmp_path) as home, httpx.AsyncClient(trust_env=False) as client:
         await home.live(25, gates=True)
+        agent = home.agent
         monitor = Monitor(home.coordinator, CoordinatorSettings.model_validate(MARKET), home.clock)
         async with (
             monitor.running(),
             serve_operator_page(monitor, PageSettings()) as operator,
-            serve_household_page(home.agent) as household,
+            serve_household_page(agent.monitor, agent.overrides, agent.settings.page) as household,
         ):
             await monitor.close_gate()
             await monitor.refresh()

@@ -13,13 +13,13 @@ from tests.postgres import sqlite_only
 
 
 async def test_each_gateway_has_a_state_and_keeps_its_version_over_a_restart(watched):
-    office = watched.coordinator.server.office
+    issuer = watched.coordinator.server.issuer
     await watched.join("ann", 1)
     bob = await watched.join("bob", 1)
     await watched.monitor.close_gate()
     for home in ("cat", "dan"):
-        office.invite(home, ["127.0.0.1:1"], 60)
-    office.revoke("dan")
+        issuer.invite(home, ["127.0.0.1:1"], 60)
+    issuer.revoke("dan")
     await watched.join("eve", 1)
     watched.coordinator.gateways.contacts.arrived("bob", "<b>9\0</b>", watched.clock.now())
     watched.go_to(0.25)

@@ -40,7 +40,7 @@ class Watched:
 
     async def join(self, *args, **script):
         gateway = ScriptedGateway(*args, **script)
-        credentials = self.coordinator.server.office.authority.issue(gateway.home)
+        credentials = self.coordinator.server.issuer.authority.issue(gateway.home)
         await gateway.connect(self.coordinator.address, credentials)
         self.running.push_async_callback(gateway.close)
         return gateway

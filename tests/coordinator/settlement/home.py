@@ -13,7 +13,7 @@ from edge_agent.service import open_agent
 from edge_agent.settings import GatewaySettings
 from gridpact.settings import load_settings
 from simulators.clock import VirtualClock
-from simulators.identities import write_identity
+from simulators.community.identities import write_identity
 from simulators.physics import House, HouseSpec
 from tests.coordinator.settlement.area import FIRST, SETTINGS
 
@@ -38,7 +38,7 @@ class Home:
 
     @asynccontextmanager
     async def gateway(self, coordinator):
-        credentials = coordinator.server.office.authority.issue("ann")
+        credentials = coordinator.server.issuer.authority.issue("ann")
         write_identity(self.config.with_name("identity.json"), credentials, coordinator.address)
         async with open_agent(load_settings(self.config, GatewaySettings), self.clock) as agent:
             await asyncio.wait_for(agent.uplink.connected.wait(), 60)

@@ -13,7 +13,7 @@ from edge_agent.settings import GatewaySettings
 from gridpact.certificates import Holder
 from gridpact.market.contracts import Stage
 from gridpact.settings import load_settings
-from simulators.identities import write_identity
+from simulators.community.identities import write_identity
 from tests.coordinator.settlement.area import FIRST
 from tests.postgres import sqlite_only
 
@@ -33,7 +33,7 @@ async def test_both_ends_leave_out_what_was_metered_before_the_home_joined(home)
         open_agent(load_settings(home.config, GatewaySettings), home.clock) as agent,
     ):
         await home.live(3, agent, coordinator)
-        credentials = coordinator.server.office.authority.issue("ann")
+        credentials = coordinator.server.issuer.authority.issue("ann")
         write_identity(home.config.with_name("identity.json"), credentials, coordinator.address)
         await asyncio.wait_for(agent.uplink.connected.wait(), 60)
         await home.live(3, agent, coordinator)

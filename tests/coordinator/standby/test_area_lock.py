@@ -13,8 +13,8 @@ from coordinator.ledger.area_lock import AreaLock, LockLostError
 from coordinator.ledger.location import PostgresArea
 from gridpact.errors import InputError
 from gridpact.market.contracts import Stage
+from tests.coordinator.ledger.test_ledger import closed
 from tests.coordinator.street import Street, street
-from tests.coordinator.test_ledger import closed
 
 __all__ = ["street"]
 

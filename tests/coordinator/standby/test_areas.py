@@ -43,7 +43,7 @@ async def test_two_areas_trade_at_once_and_see_nothing_of_each_other(tmp_path, p
         for street, home, wh in ((north, "ann", 4900), (south, "bob", 1000)):
             assert street.ledger.positions_wh(record.market)[home] == wh
             assert street.ledger.homes_seen_since(0) == {home}
-            assert street.coordinator.server.office.register.homes() == [home]
+            assert street.coordinator.server.issuer.register.homes() == [home]
     finally:
         for street in streets:
             await street.stop()

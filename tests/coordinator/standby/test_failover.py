@@ -12,10 +12,10 @@ import pytest
 
 from gridpact.clock import SystemClock
 from gridpact.market.contracts import MarketId, Stage
-from simulators.identities import write_identity
+from simulators.community.identities import write_identity
+from tests.coordinator.identity.peers import gateway, until
 from tests.coordinator.scripted import ScriptedGateway
 from tests.coordinator.standby.pair import running_pair
-from tests.identity.peers import gateway, until
 
 
 class Staller:

@@ -12,11 +12,11 @@ from pydantic import ValidationError
 from edge_agent.commands.probe import probe
 from edge_agent.commands.profiles import profiles
 from edge_agent.devices.diagnosis import diagnose
-from edge_agent.devices.profile import find_profile
-from edge_agent.devices.role_map import ROLES
+from edge_agent.devices.modbus.profile import find_profile
+from edge_agent.devices.profile import ROLES
 from edge_agent.devices.settings import SwitchableSettings
 from gridpact.errors import InputError
-from tests.edge_agent.devices.wire import Unit, captured, chain, line, words
+from tests.edge_agent.devices.modbus.wire import Unit, captured, chain, line, words
 
 MANUAL = (Path(__file__).parents[3] / "docs" / "devices.md").read_text()
 

@@ -1,0 +1,1 @@
+"""Checks an outcome, by code that shares only the network's types with the clearing."""

@@ -1,0 +1,106 @@
+"""What a gate knows of the intervals ahead, and the outlook that it gives each home."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import structlog
+
+from coordinator.gate.rounds import Hearing
+from coordinator.grid.expectations import HISTORY_DAYS, PastMarkets, PriceOutlook, outlook_intervals
+from coordinator.grid.headroom import Headroom, Share
+from coordinator.grid.inflexible import inflexible_wh
+from coordinator.grid.offers import GridOffer, GridOffers
+from coordinator.grid.sources import PriceSource
+from coordinator.ledger import ClosedMarket, Ledger
+from coordinator.settings import CoordinatorSettings
+from gridpact.clock import Clock
+from gridpact.intervals import Interval
+from gridpact.units import DAY_S
+from gridpact.wire.messages import Outlook
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Horizon:
+    coming: Interval
+    prices: PriceOutlook
+    offers: Mapping[Interval, GridOffer]
+    """Empty without a grid."""
+    known_homes: set[str]
+    departed_homes: set[str]
+
+    def expected_ticks(self, interval: Interval) -> int:
+        return self.prices.expected(interval, self.offers.get(interval))
+
+    def is_priced(self, interval: Interval) -> bool:
+        return not self.offers or self.offers[interval].published
+
+
+class Forecaster:
+    """`horizon` and `outlooks` block, so a gate calls them in a thread."""
+
+    def __init__(
+        self,
+        settings: CoordinatorSettings,
+        ledger: Ledger,
+        clock: Clock,
+        prices: PriceSource | None,
+    ) -> None:
+        self._settings = settings
+        self._market = market = settings.market
+        self._ledger = ledger
+        self._clock = clock
+        self._past = PastMarkets(ledger)
+        self._offers: GridOffers | None = None
+        self._headroom: Headroom | None = None
+        if settings.grid:
+            assert prices, "a grid needs a source of prices"
+            self._offers = GridOffers(settings.grid, market.terms, prices)
+            self._headroom = Headroom(settings.grid, market, ledger)
+
+    def horizon(self, coming: Interval, connected: Collection[str]) -> Horizon | None:
+        """None if the coming interval has been traded already."""
+        past = self._past.week_before(coming)
+        if any(record.market.interval == coming for record in past):
+            return None
+        prices, offers = PriceOutlook(past, self._settings), {}
+        if self._offers:
+            count = max(len(outlook_intervals(coming)), self._market.horizon)
+            intervals = [coming.shifted(ahead) for ahead in range(count)]
+            offers = self._offers.at(self._clock.now(), intervals, prices.usual_import)
+            if not offers[coming].published:
+                log.warning("no day-ahead price; trading on a forecast", interval=str(coming))
+        seen = self._ledger.homes_seen_since(coming.start - HISTORY_DAYS * DAY_S)
+        departed = self._ledger.homes_left_by(coming.start)
+        return Horizon(coming, prices, offers, (seen | {*connected}) - departed, departed)
+
+    def outlooks(self, horizon: Horizon, hearing: Hearing) -> dict[str, Outlook]:
+        intervals, homes = outlook_intervals(horizon.coming), hearing.attending
+        expected = tuple(map(horizon.expected_ticks, intervals))
+        shares = dict.fromkeys(homes, Share())
+        if self._headroom:
+            shares = self._headroom.share(
+                self._clock.now(),
+                {interval: horizon.offers[interval] for interval in intervals},
+                {home: hearing.needs[home] for home in homes},
+                absent=horizon.known_homes - homes.keys(),
+            )
+        now = self._clock.now()
+        return {home: Outlook(now, horizon.coming, expected, *shares[home]) for home in homes}
+
+    def learn(self, closed: ClosedMarket, hearing: Hearing, held_wh: Mapping[str, int]) -> None:
+        """Takes the inflexible load from a real-time market."""
+        answered = [home for home in closed.homes if home in hearing.least_trades]
+        if not (self._headroom and answered):
+            return
+        bought_wh: Counter[str] = Counter(held_wh)
+        for seller, buyer, energy_wh, _ in closed.deals:
+            bought_wh[buyer] += energy_wh
+            bought_wh[seller] -= energy_wh
+        total_wh = 0
+        for home in answered:
+            least_wh = held_wh.get(home, 0) + hearing.least_trades[home] * self._market.trade_wh
+            total_wh += inflexible_wh(least_wh, bought_wh[home])
+        self._headroom.inflexible.note(closed.record.market.interval, total_wh, len(answered))

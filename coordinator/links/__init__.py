@@ -1,0 +1,1 @@
+"""The gRPC server, each gateway's connection, and delivery in order."""

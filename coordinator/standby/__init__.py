@@ -1,0 +1,1 @@
+"""One coordinator of an area serves, and the others wait to take over."""

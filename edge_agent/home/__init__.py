@@ -1,0 +1,1 @@
+"""The household as a whole, and what it has asked for."""

@@ -1,0 +1,160 @@
+"""The home as the gateway knows it: its devices, what it has used and what it expects."""
+
+from collections.abc import Awaitable, Mapping, Sequence
+from functools import partial
+from math import inf
+
+import structlog
+
+from edge_agent.control.fuse import ceilings_w
+from edge_agent.control.powers import BaseLoad, decide_powers
+from edge_agent.devices.wiring import Wiring
+from edge_agent.loads.load import FlexibleLoad
+from edge_agent.loads.site import Memory, Site
+from edge_agent.metering.usage import Metering, Sample, Usage
+from edge_agent.planning.forecast import Expectation, Forecaster
+from edge_agent.planning.plan import CURTAILMENT, Plan
+from edge_agent.planning.planner import Planner
+from edge_agent.planning.sun import clear_sky_share
+from edge_agent.settings import GatewaySettings, Location
+from gridpact.clock import Clock
+from gridpact.intervals import Interval
+from gridpact.market.ramp import Demand
+
+log = structlog.get_logger()
+
+
+class Household:
+    def __init__(
+        self,
+        settings: GatewaySettings,
+        clock: Clock,
+        history: Sequence[Usage] = (),
+        memories: Mapping[str, Memory] | None = None,
+        wiring: Wiring | None = None,
+    ) -> None:
+        self._clock = clock
+        self._fuse = settings.main_fuse
+        self._watch_only = settings.watch_only
+        self.wiring = wiring or Wiring(clock, settings.period_s, watch_only=settings.watch_only)
+        self.meter = self.wiring.meter(settings.meter)
+        self.inverters = [self.wiring.inverter(each) for each in settings.inverters]
+        site = Site(
+            home=settings.home,
+            zone=settings.timezone,
+            period_s=settings.period_s,
+            wiring=self.wiring,
+            memories=memories or {},
+        )
+        self.all_loads = settings.build_loads(site)
+        self.loads = [] if settings.watch_only else self.all_loads
+        """Those that we command. The others count as inflexible demand."""
+        self.peaks_w = peaks_w = [inverter.peak_w for inverter in self.inverters]
+        place = settings.location or Location(latitude=0, longitude=0)
+        clear_sky = partial(clear_sky_share, latitude=place.latitude, longitude=place.longitude)
+        self._metering = Metering(peaks_w, history[-1] if history else None)
+        self._forecaster = Forecaster(settings.timezone, sum(peaks_w), clear_sky)
+        for usage in history:
+            self._forecaster.learn(usage)
+        self.planner = Planner(self.loads, self._fuse.power_w if self._fuse else None)
+        self._base_load = BaseLoad()
+        self._is_curtailed = False
+        self._meter_polls = 0
+        self._observed_at: float | None = None
+        self._told: list[str] = []
+
+    async def observe(self, interval_s: int) -> Sample:
+        """Reads every device."""
+        await self.wiring.poll()
+        now, monotonic = self._clock.now(), self._clock.monotonic()
+        elapsed_s = 0 if self._observed_at is None else monotonic - self._observed_at
+        self._observed_at = monotonic
+        for load in self.all_loads:
+            load.update(now, elapsed_s)
+        self._base_load.update(self.meter.power_w, self.loads, elapsed_s)
+        inverters_wh = [inverter.counter_wh for inverter in self.inverters]
+        loads_w = {load.name: load.output.power_w for load in self.loads}
+        sample = Sample(
+            now, monotonic, self.meter.counters_wh, inverters_wh, self._is_curtailed, loads_w
+        )
+        for usage in self._metering.record(sample, interval_s):
+            self._forecaster.learn(usage)
+        self._log_new_problems()
+        return sample
+
+    async def steer(self, interval: Interval, plan: Plan | None, now: float) -> None:
+        """Without contracts, the home follows a plan of its own."""
+        plan = plan or self.planner.local_plan(interval, now)
+        driven: list[FlexibleLoad] = []
+        idle: list[FlexibleLoad] = []
+        for load in self.loads:
+            is_idle = load.runs_itself and (load.name not in plan.allotments or load.problem)
+            (idle if is_idle else driven).append(load)
+        usage = self._metering.running(interval)
+        means = decide_powers(driven, plan, usage, self._base_load.power_w, now)
+        most = self._ceilings_w(driven, means)
+        commands: list[Awaitable[None]] = []
+        for load in driven:
+            commands.append(load.drive(means[load.name], most[load.name], interval, now))
+        for load in idle:
+            commands.append(load.output.release())
+        await self.wiring.command(commands + self._limit_pv(plan.pv_limit_w))
+
+    def expect(self, interval: Interval, now: float) -> Expectation:
+        running = self._metering.running(Interval.containing(now, interval.length_s))
+        return self._forecaster.expect(interval, running, now)
+
+    def demands(
+        self, interval: Interval, now: float, expected: Expectation | None = None
+    ) -> list[tuple[str, Demand]]:
+        """All that the home can do about its net energy in the coming interval."""
+        expected = expected or self.expect(interval, now)
+        demands = self.planner.demands(interval, now, expected.net_wh)
+        if (limitable_w := self._limitable_w) and expected.pv_wh:
+            spare_wh = expected.pv_wh * limitable_w / sum(self.peaks_w)
+            demands.append((CURTAILMENT, Demand(flexible_wh=spare_wh)))
+        return demands
+
+    def load_problems(self) -> list[str]:
+        problems = [f"{load.name}: {load.problem}" for load in self.loads if load.problem]
+        if self._fuse and self.loads and self.meter.power_w is None:
+            problems.append("loads are stopped: without the meter, the main fuse is not protected")
+        return problems
+
+    async def release(self) -> None:
+        async def let_go() -> None:
+            releases = [load.output.release() for load in self.loads]
+            await self.wiring.command([*releases, *self._limit_pv(None)])
+
+        await self.wiring.insist_on(let_go)
+        self.wiring.close()
+
+    def _ceilings_w(
+        self, loads: Sequence[FlexibleLoad], means: Mapping[str, float]
+    ) -> dict[str, float]:
+        if self._fuse is None:
+            return dict.fromkeys(means, inf)
+        meter, polls = self.meter, self.meter.poll_count
+        is_news, self._meter_polls = polls != self._meter_polls, polls
+        return ceilings_w(
+            self._fuse, loads, means, meter.power_w, meter.phase_powers_w, is_news=is_news
+        )
+
+    @property
+    def _limitable_w(self) -> float:
+        limitable = (each.peak_w for each in self.inverters if each.can_curtail)
+        return 0 if self._watch_only else sum(limitable)
+
+    def _limit_pv(self, limit_w: float | None) -> list[Awaitable[None]]:
+        """The commands that do it."""
+        share = None
+        if limit_w is not None and (limitable_w := self._limitable_w):
+            share = limit_w / limitable_w
+        self._is_curtailed = share is not None
+        return [inverter.limit(share) for inverter in self.inverters]
+
+    def _log_new_problems(self) -> None:
+        told, self._told = self._told, self.load_problems()
+        for problem in self._told:
+            if problem not in told:
+                log.warning(problem)

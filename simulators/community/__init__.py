@@ -1,0 +1,1 @@
+"""A real coordinator and real gateways over simulated houses."""
