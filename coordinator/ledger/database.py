@@ -21,6 +21,7 @@ _MIGRATIONS = {
         "ALTER TABLE markets ADD COLUMN import_limit_wh BIGINT",
         "ALTER TABLE markets ADD COLUMN export_limit_wh BIGINT",
     ],
+    3: [],
 }
 FORMAT_VERSION = max(_MIGRATIONS)
 _BUSY_TIMEOUT_S = 30

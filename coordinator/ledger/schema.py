@@ -79,6 +79,18 @@ awards = Table(
     Index("awards_by_home", "home", "sequence"),
 )
 
+# The auction's prices, without fees, at the step that they were published at. No two rows overlap.
+published_prices = Table(
+    "published_prices",
+    metadata,
+    Column("start", BigInteger, primary_key=True, autoincrement=False),
+    Column("length_s", Integer, nullable=False),
+    Column("price_nano_per_wh", BigInteger, nullable=False),
+    Column("source", String, nullable=False),
+    # Rises with each write that brings a new or a corrected price.
+    Column("sequence", BigInteger, nullable=False, index=True),
+)
+
 # The last word of each gateway. The earlier ones live on in `settlements`.
 readings = Table(
     "readings",
