@@ -7,7 +7,8 @@ import structlog
 from pydantic import AwareDatetime, Field, model_validator
 
 from coordinator.grid.curve import Floats
-from coordinator.settings.grid import MOST_KW, GridSettings
+from coordinator.segments.file import MOST_KW
+from coordinator.settings.grid import GridSettings
 from gridpact.errors import InputError
 from gridpact.settings import Section, load_settings
 

@@ -1,20 +1,21 @@
 """The `[grid]` table of the coordinator's settings. Prices are per kWh."""
 
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
+from coordinator.segments.file import MOST_KW
+from coordinator.segments.tree import Tree
 from gridpact.settings import Section, SettingsPath
-from gridpact.settings.fields import Zone
+from gridpact.settings.fields import Zone, beside_settings_file
 from gridpact.timeseries.hints import DateOrder
 from gridpact.timeseries.prices import PriceHints, PriceUnit
 from gridpact.timeseries.prices.values import DEAREST_PER_KWH
 
 GRID = "grid"
 """The name under which the grid trades."""
-MOST_KW = 1e6
 
 
 class PriceSettings(Section):
@@ -51,6 +52,14 @@ class PriceSettings(Section):
         return self.poll_s or (600 if self.url else 10)
 
 
+def _locate_tree(given: object, info: ValidationInfo) -> Tree | Path:
+    if isinstance(given, Tree):
+        return given
+    if not isinstance(given, str | Path) or not str(given).strip():
+        raise ValueError('should be the path of a file of segments, such as "segments.toml"')
+    return beside_settings_file(Path(given), info)
+
+
 class GridSettings(Section):
     import_limit_kw: float = Field(gt=0, le=MOST_KW)
     export_limit_kw: float | None = Field(None, ge=0, le=MOST_KW)
@@ -59,6 +68,7 @@ class GridSettings(Section):
     margin: float = Field(0.05, ge=0, le=0.5)
     peak_home_kw: float = Field(1.5, ge=0, le=1000)
     limits_file: SettingsPath = Path("grid-limits.toml")
+    segments: Annotated[Tree | Path, PlainValidator(_locate_tree)] | None = None
     prices: PriceSettings = Field(default_factory=dict, validate_default=True)
 
     @property
