@@ -68,7 +68,7 @@ class _Heater(roles.Heater):
     def read(self) -> None:
         tank = self._tank
         self.power_w = (tank.heated_wh - self._heated_wh) * _W_PER_WH
-        self.temperature_c, self.limit_c = tank.temperature_c, tank.thermostat_c
+        self.temperature_c, self.limit_c = tank.sensor_c, tank.thermostat_c
         self._heated_wh = tank.heated_wh
 
     async def set_power(self, power_w: float) -> None:

@@ -49,6 +49,8 @@ class HouseFile(Section):
     seed: int = 1
     timezone: Zone = ZoneInfo("UTC")
     host: Annotated[str, AfterValidator(check_host)] = LOOPBACK
+    fuse_a: float | None = Field(None, ge=1, le=250)
+    one_phase: bool = False
     meter: MeterSection = MeterSection()
     load: LoadSection = LoadSection()
     pv: PvSection | None = None
@@ -125,6 +127,9 @@ class HouseFile(Section):
             cars=tuple(car.spec(now, self.timezone) for car in self.cars),
             battery=self.battery.spec() if self.battery else None,
             plain_loads=tuple(load.spec() for load in self.plain_loads),
+            load_phase=self.load.phase,
+            one_phase=self.one_phase,
+            fuse_a=self.fuse_a,
         )
 
     def cues(self, house: House, bench: Bench) -> list[Cue]:

@@ -5,15 +5,17 @@ Addresses are zero-based, as on the wire.
 
 import math
 import struct
-from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar, TypeVar
 
-from simulators.devices.device import Faults, Refusal, RefusedError, Table
+from simulators.devices.device import Faults, Refusal, RefusedError, Spike, Table
+from simulators.devices.senses import Senses, spiked
 from simulators.physics import House
 
 # A `struct` format and a value. None is the model's marker for "no value".
 Point = tuple[str, float | bytes | None]
 Points = dict[int, Point]
+Reply = TypeVar("Reply")
 
 # A meter is never new, so a reader that takes a counter for a difference is caught.
 _START_IMPORT_WH = 12_500
@@ -76,6 +78,21 @@ class MappedDevice:
         self._house = house
         self._index = index
         self._reset_at_wh: dict[str, float] = {}
+        self._senses = Senses(house, self.faults)
+        self._spike: Spike | None = None
+
+    def report(self, read: Callable[[], Reply]) -> Reply:
+        """Makes a read of the house as the device's faults let it see it."""
+        true_house, self._house = self._house, self._senses.house()
+        try:
+            reply = read()
+            if spike := self.faults.spike:
+                self._house, self._spike = spiked(self._house, spike), spike
+                if (wrong := read()) != reply:
+                    self.faults.spike, reply = None, wrong
+            return reply
+        finally:
+            self._house, self._spike = true_house, None
 
     def receive(self, function: int) -> None:
         """Comes before every request."""
@@ -111,6 +128,7 @@ class MappedDevice:
     def join(self, first: "MappedDevice") -> None:
         """Becomes another unit of the same box, with its faults and its counters."""
         self.faults, self._reset_at_wh = first.faults, first._reset_at_wh
+        self._senses = first._senses
 
     def _points(self, table: Table) -> Points:
         raise NotImplementedError
@@ -131,13 +149,16 @@ class MappedDevice:
 
     def _temperature_c(self, tank: int) -> float:
         stuck_c = self.faults.stuck_c
-        return self._house.tanks[tank].temperature_c if stuck_c is None else stuck_c
+        return self._house.tanks[tank].sensor_c if stuck_c is None else stuck_c
 
     def _counters_wh(self) -> dict[str, float]:
-        return {
+        counters_wh = {
             name: 0 if self.faults.zero_counters else value_wh - self._reset_at_wh.get(name, 0)
             for name, value_wh in self._lifetime_wh().items()
         }
+        if self._spike and self._spike.quantity.endswith("_wh"):
+            counters_wh[self._spike.quantity.removesuffix("_wh")] = self._spike.value
+        return counters_wh
 
     def _lifetime_wh(self) -> dict[str, float]:
         totals, arrays, cars = self._house.totals(), self._house.arrays, self._house.cars

@@ -21,6 +21,7 @@ from simulators.physics import (
     ArraySpec,
     BatterySpec,
     CarSpec,
+    Phase,
     PlainLoadSpec,
     TankSpec,
     Visit,
@@ -43,6 +44,7 @@ def _check_url(url: str) -> str:
 Port = Annotated[int, Field(ge=0, le=65535)]
 ModelName = Annotated[str, AfterValidator(_check_model)]
 RelayNumber = Annotated[int, Field(ge=1, le=CHANNELS)]
+Height = Annotated[float, Field(ge=0, le=1)]
 
 
 class DeviceSection(Section):
@@ -86,6 +88,7 @@ class ThermometerSection(DeviceSection):
 
 
 class LoadSection(Section):
+    phase: Phase | None = None
     constant_w: float | None = Field(default=None, ge=0, le=100_000)
 
     def power_w(self, rng: Random) -> tuple[float, ...]:
@@ -96,14 +99,17 @@ class LoadSection(Section):
 
 class ArraySection(DeviceSection):
     model: ModelName = "sunspec"
+    phase: Phase | None = None
     peak_kw: float = Field(default=2, gt=0, le=100)
     constant_w: float | None = Field(default=None, ge=0, le=100_000)
 
     def spec(self, rng: Random) -> ArraySpec:
         peak_w = self.peak_kw * WH_PER_KWH
         if self.constant_w is not None:
-            return ArraySpec((min(self.constant_w, peak_w),) * MINUTES_PER_DAY, peak_w)
-        return ArraySpec(tuple(self.peak_kw * w for w in generate_pv_w_per_kwp(rng)), peak_w)
+            return ArraySpec((min(self.constant_w, peak_w),) * MINUTES_PER_DAY, peak_w, self.phase)
+        return ArraySpec(
+            tuple(self.peak_kw * w for w in generate_pv_w_per_kwp(rng)), peak_w, self.phase
+        )
 
 
 class PvSection(ArraySection):
@@ -120,6 +126,13 @@ class TankSection(DeviceSection):
     daily_use_kwh: float = Field(default=4, ge=0, le=200)
     backup_c: float | None = Field(default=None, ge=5, le=90)
     relay: RelayNumber | None = None
+    layers: int = Field(default=TankSpec.layers, ge=1, le=50)
+    sensor_height: Height = TankSpec.sensor_height
+    element_height: Height = TankSpec.element_height
+    thermostat_height: Height | None = None
+    hysteresis_k: float = Field(default=TankSpec.hysteresis_k, ge=0.1, le=20)
+    comfort_c: float = Field(default=TankSpec.comfort_c, ge=20, le=70)
+    phase: Phase | None = None
 
     @model_validator(mode="after")
     def _has_one_switch(self) -> Self:
@@ -127,6 +140,8 @@ class TankSection(DeviceSection):
             raise ValueError(
                 f"a tank on a relay has no device of its own; put {min(given)} under [relay]"
             )
+        if self.layers == 1 and (given := {k for k in self.model_fields_set if "_height" in k}):
+            raise ValueError(f"{min(given)} means nothing in a mixed tank; add layers = 12")
         return self
 
     def spec(self, rng: Random) -> TankSpec:
@@ -141,6 +156,13 @@ class TankSection(DeviceSection):
             draws=tuple(replace(draw, energy_wh=draw.energy_wh * scale) for draw in draws),
             relay=self.relay,
             backup_c=self.backup_c,
+            layers=self.layers,
+            sensor_height=self.sensor_height,
+            element_height=self.element_height,
+            thermostat_height=self.thermostat_height,
+            hysteresis_k=self.hysteresis_k,
+            comfort_c=self.comfort_c,
+            phase=self.phase,
         )
 
 
@@ -149,7 +171,10 @@ class FirstTankSection(TankSection):
 
 
 class CarSection(DeviceSection):
-    """With no `arrives`, the car is plugged in from the start and stays."""
+    """With no `arrives`, the car is plugged in from the start and stays.
+
+    `phases` and `need_kwh` are what a gateway is told. The car may use fewer, and be full sooner.
+    """
 
     model: ModelName = "keba-p30"
     phases: Literal[1, 3] = 3
@@ -157,13 +182,30 @@ class CarSection(DeviceSection):
     need_kwh: float = Field(10, ge=0, le=500)
     arrives: LocalTime | None = None
     leaves: LocalTime = time(7)
+    uses_phases: Literal[1, 2, 3] = 3
+    phase: Phase = 1
+    full_after_kwh: float | None = Field(None, ge=0, le=500)
+    taper_kwh: float = Field(0, ge=0, le=500)
+    sleeps_s: float = Field(0, ge=0)
+    gives_up_after: int | None = Field(None, ge=1)
     safe_a: float | None = Field(None, ge=0, le=32)
     validity_s: float | None = Field(None, ge=1, le=3600)
 
     def spec(self, now: float, zone: ZoneInfo) -> CarSpec:
-        need_wh = self.need_kwh * WH_PER_KWH
+        return CarSpec(
+            min(self.phases, self.uses_phases),
+            self.most_a,
+            self._visits(now, zone),
+            self.taper_kwh * WH_PER_KWH,
+            self.gives_up_after,
+            self.phase,
+        )
+
+    def _visits(self, now: float, zone: ZoneInfo) -> tuple[Visit, ...]:
+        room_kwh = self.need_kwh if self.full_after_kwh is None else self.full_after_kwh
+        room_wh = room_kwh * WH_PER_KWH
         if self.arrives is None:
-            return CarSpec(self.phases, self.most_a, (Visit(now, float("inf"), need_wh),))
+            return (Visit(now, float("inf"), room_wh, self.sleeps_s),)
         today = datetime.fromtimestamp(now, zone).date()
         visits: list[Visit] = []
         for day in (today + timedelta(days) for days in range(-1, _VISIT_DAYS)):
@@ -172,8 +214,8 @@ class CarSection(DeviceSection):
             leaves = datetime.combine(last_day, self.leaves, zone).timestamp()
             # The hour that a clock change skips can turn a short stay inside out.
             if arrives < leaves and (not visits or visits[-1].leaves <= arrives):
-                visits.append(Visit(arrives, leaves, need_wh))
-        return CarSpec(self.phases, self.most_a, tuple(visits))
+                visits.append(Visit(arrives, leaves, room_wh, self.sleeps_s))
+        return tuple(visits)
 
 
 class BatterySection(Section):
@@ -182,6 +224,8 @@ class BatterySection(Section):
     efficiency: float = Field(BatterySpec.efficiency, ge=0.5, le=1)
     start_pct: float = Field(BatterySpec.start_pct, ge=0, le=100)
     least_pct: float = Field(BatterySpec.least_pct, ge=0, le=100)
+    taper_pct: float = Field(BatterySpec.taper_pct, ge=0, le=100)
+    phase: Phase | None = None
 
     def spec(self) -> BatterySpec:
         capacity_wh = self.capacity_kwh * WH_PER_KWH
@@ -191,6 +235,7 @@ class BatterySection(Section):
 class PlainLoadSection(Section):
     power_w: float = Field(gt=0, le=100_000)
     relay: RelayNumber
+    phase: Phase | None = None
 
     def spec(self) -> PlainLoadSpec:
-        return PlainLoadSpec(self.power_w, self.relay)
+        return PlainLoadSpec(self.power_w, self.relay, self.phase)

@@ -3,6 +3,7 @@
 import struct
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from simulators.devices.device import AsleepError, Refusal, RefusedError, Table
@@ -57,17 +58,21 @@ class Unit:
         if table := _TABLE_BY_READ_FUNCTION.get(function):
             require(1 <= number <= _MOST_READ)
             _check_reach(address, number)
-            words = self.device.read(table, address, number)
+            words = self.device.report(partial(self.device.read, table, address, number))
             return struct.pack(f">B{number}H", 2 * number, *words)
         if function == _READ_COILS:
             require(number >= 1)
-            return _packed_bits(self.device.read_coils(address, number))
+            return _packed_bits(
+                self.device.report(partial(self.device.read_coils, address, number))
+            )
 
         written: tuple[int, ...] = (number,)
         if function == _WRITE_MANY:
             require(number >= 1 and len(data) == 5 + 2 * number and data[4] == 2 * number)
             written = struct.unpack(f">{number}H", data[5:])
-        if function == _WRITE_COIL:
+        if self.device.faults.ignores_commands:
+            pass
+        elif function == _WRITE_COIL:
             self.device.write_coil(address, number)
         else:
             _check_reach(address, len(written))

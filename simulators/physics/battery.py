@@ -5,6 +5,7 @@ import math
 from gridpact.units import HOUR_S, energy_wh
 from simulators.physics.held import Held
 from simulators.physics.specs import BatterySpec
+from simulators.physics.taper import taper
 
 
 class Battery:
@@ -25,7 +26,7 @@ class Battery:
     def balance(self, surplus_w: float) -> None:
         wanted_w = surplus_w if self.forced_w.value is None else self.forced_w.value
         if wanted_w > 0 and self.stored_wh < self._full_wh:
-            self.power_w = min(wanted_w, self.most_charge_w, self.spec.power_w)
+            self.power_w = min(wanted_w, self.most_charge_w, self.spec.power_w * self._taper()[0])
         elif wanted_w < 0 and self.stored_wh > self._empty_wh:
             self.power_w = -min(-wanted_w, self.most_discharge_w, self.spec.power_w)
         else:
@@ -55,7 +56,14 @@ class Battery:
 
     @property
     def _end_wh(self) -> float:
-        return self._full_wh if self.power_w > 0 else self._empty_wh
+        return min(self._full_wh, self._taper()[1]) if self.power_w > 0 else self._empty_wh
+
+    def _taper(self) -> tuple[float, float]:
+        """The share of its power that it takes, and the stored energy at which that ends."""
+        capacity_wh = self.spec.capacity_wh
+        taper_wh = capacity_wh * (1 - self.spec.taper_pct / 100)
+        share, room_wh = taper(capacity_wh - self.stored_wh, taper_wh)
+        return share, capacity_wh - room_wh
 
     @property
     def _storing_w(self) -> float:

@@ -2,8 +2,9 @@
 
 import heapq
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -11,11 +12,14 @@ from itertools import count
 
 from gridpact.clock import Clock
 from gridpact.units import HOUR_S
+from simulators.clock import VirtualClock
 from simulators.physics.array import Array
 from simulators.physics.battery import Battery
 from simulators.physics.car import Car
+from simulators.physics.fuse import Fuse
+from simulators.physics.layered_tank import LayeredTank
 from simulators.physics.relay import PlainLoad, Relay
-from simulators.physics.specs import VOLTAGE_V, DatedCurve, Draw, HouseSpec
+from simulators.physics.specs import VOLTAGE_V, DatedCurve, Draw, HouseSpec, Phase
 from simulators.physics.tank import Tank
 
 _MINUTE_S = 60
@@ -65,7 +69,10 @@ class House:
         self._time = clock.now()
         self._relays: defaultdict[int, Relay] = defaultdict(Relay)
         self._tanks = [
-            Tank(each, self._relays[each.relay] if each.relay else None) for each in spec.all_tanks
+            (LayeredTank if each.layers > 1 else Tank)(
+                each, self._relays[each.relay] if each.relay else None
+            )
+            for each in spec.all_tanks
         ]
         self._arrays = [Array(each.peak_w) for each in spec.all_arrays]
         self._cars = [Car(each) for each in spec.cars]
@@ -81,6 +88,11 @@ class House:
         ]
         self._curves = [spec.load_w, *(each.power_w for each in spec.all_arrays)]
         self._added_w: dict[str, float] = {}
+        self._added_on: dict[str, Phase | None] = {}
+        self._array_phases = [each.phase for each in spec.all_arrays]
+        self._fuse = Fuse(spec.fuse_a) if spec.fuse_a else None
+        self._remembered_s: dict[object, float] = {}
+        self._past: deque[House] = deque()
         self._load_wh = self._import_wh = self._export_wh = 0.0
 
         self._events: list[tuple[float, int, Callable[[], None]]] = []
@@ -127,6 +139,13 @@ class House:
         self.powers()
         return self._battery
 
+    @property
+    def fuse(self) -> Fuse:
+        if not self._fuse:
+            raise LookupError("this house has no main fuse")
+        self._catch_up()
+        return self._fuse
+
     def relay(self, number: int) -> Relay:
         """Relays count from 1, as printed on the board."""
         self._catch_up()
@@ -135,23 +154,40 @@ class House:
     def now(self) -> float:
         return self._clock.now()
 
-    def add_power(self, name: str, power_w: float) -> None:
+    def add_power(self, name: str, power_w: float, phase: Phase | None = None) -> None:
         """Counts something outside the simulation, such as a real device, until the next call."""
         self._catch_up()
-        self._added_w[name] = power_w
+        self._added_w[name], self._added_on[name] = power_w, phase
 
     def powers(self) -> Powers:
         self._catch_up()
         return self._balance()
 
     def phases_w(self) -> list[float]:
-        """Cars draw on their own phases, from L1 on. The rest is spread evenly."""
-        powers = self.powers()
-        even_w = (powers.grid_w - powers.car_w) / 3
-        return [
-            even_w + sum(car.currents_a[phase] for car in self._cars) * VOLTAGE_V
-            for phase in range(3)
-        ]
+        """Import is positive."""
+        self.powers()
+        return self._by_phase_w()[0]
+
+    def phases_a(self) -> list[float]:
+        return [power_w / VOLTAGE_V for power_w in self.phases_w()]
+
+    def remember(self, reader: object, span_s: float) -> None:
+        """From now on, keeps enough of its past for that reader's calls of `earlier`."""
+        self._catch_up()
+        self._remembered_s[reader] = span_s
+        if not span_s:
+            del self._remembered_s[reader]
+        if not self._remembered_s:
+            self._past.clear()
+
+    def earlier(self, ago_s: float) -> "House":
+        """A copy that stands still, as it was then, or as far back as it remembers."""
+        self._catch_up()
+        moment = self._time - ago_s
+        if not (ago_s and self._past):
+            return self._copy(self._time)
+        then = next((each for each in reversed(self._past) if each._time <= moment), self._past[0])
+        return then._copy(max(moment, then._time))
 
     def meter_wh(self) -> tuple[float, float]:
         """Import and export, without the work of the other totals."""
@@ -175,6 +211,56 @@ class House:
             curtailed_wh=sum(array.curtailed_wh for array in self._arrays),
         )
 
+    def _copy(self, moment: float) -> "House":
+        """It has no events and a steady load, so `moment` must lie before the next change."""
+        shared = (self.spec, self._curves, *self.spec.all_tanks, *self.spec.cars)
+        memo: dict[int, object] = {id(each): each for each in shared}
+        memo |= {id(car.on_plug): car.on_plug for car in self._cars}
+        for left_out in (self._events, self._draws_by_minute, self._past, self._remembered_s):
+            memo[id(left_out)] = type(left_out)()
+        memo |= {id(self._event_order): count(), id(self._clock): VirtualClock(moment)}
+        if self._fuse:
+            memo[id(self._fuse)] = Fuse(self._fuse.rating_a)
+        twin = deepcopy(self, memo)
+        twin._stretch_end = math.inf
+        return twin
+
+    def _note_the_past(self) -> None:
+        self._past.append(self._copy(self._time))
+        oldest = self._time - max(self._remembered_s.values())
+        while len(self._past) > 1 and self._past[1]._time <= oldest:
+            self._past.popleft()
+
+    def _by_phase_w(self) -> tuple[list[float], list[float]]:
+        """All that is on each phase, and the part of it that a gateway could shed."""
+        spec, battery = self.spec, self._battery
+        flexible: list[tuple[float, int | None]] = [
+            *zip((t.heater_w for t in self._tanks), (t.phase for t in spec.all_tanks), strict=True),
+            *zip(
+                (p.power_w for p in self._plain), (p.phase for p in spec.plain_loads), strict=True
+            ),
+        ]
+        for car in self._cars:
+            if power_w := car.power_w:
+                wires = range(car.spec.phase - 1, car.spec.phase - 1 + car.phases)
+                flexible += [(power_w / car.phases, wire % 3 + 1) for wire in wires]
+        others: list[tuple[float, int | None]] = [
+            (self._load_w, spec.load_phase),
+            *zip(self._added_w.values(), self._added_on.values(), strict=True),
+            *zip((-array.power_w for array in self._arrays), self._array_phases, strict=True),
+        ]
+        if battery:
+            (flexible if battery.power_w > 0 else others).append(
+                (battery.power_w, battery.spec.phase)
+            )
+        return self._spread_w(flexible + others), self._spread_w(flexible)
+
+    def _spread_w(self, parts: list[tuple[float, int | None]]) -> list[float]:
+        sums_w = [0.0] * 4  # the first is for parts on all phases
+        for power_w, phase in parts:
+            sums_w[1 if self.spec.one_phase else phase or 0] += power_w
+        return [own_w + sums_w[0] / 3 for own_w in sums_w[1:]]
+
     def _plan_draws_and_visits(self) -> None:
         for tank, tank_spec in zip(self._tanks, self.spec.all_tanks, strict=True):
             for draw in tank_spec.draws:
@@ -185,7 +271,9 @@ class House:
         for car in self._cars:
             for visit in car.spec.visits:
                 if visit.leaves > self._time:
-                    self._plan(visit.arrives, partial(car.plug, visit.energy_wh))
+                    slept_s = max(self._time - visit.arrives, 0)
+                    sleeps_s = max(visit.sleeps_s - slept_s, 0)
+                    self._plan(visit.arrives, partial(car.plug, visit.energy_wh, sleeps_s))
                     self._plan(visit.leaves, car.unplug)
 
     def _plan(self, moment: float, event: Callable[[], None]) -> None:
@@ -199,6 +287,8 @@ class House:
             if self._time >= now:
                 return
             until = min(now, self._stretch_end, events[0][0] if events else now)
+            if self._remembered_s:
+                self._note_the_past()
             self._run(until - self._time)
             self._time = until
             if until >= self._stretch_end:
@@ -260,6 +350,7 @@ class House:
 
     def _run(self, duration_s: float) -> None:
         """Counts a stretch of steady load and sun, in spans in which no power changes."""
+        end = self._time + duration_s
         while duration_s > 0:
             powers, span_s = self._balance(), duration_s
             for part in self._timed_parts:
@@ -268,6 +359,9 @@ class House:
             for relay in self._relays.values():
                 span_s = min(span_s, relay.coil.left_s)
 
+            if self._fuse:
+                all_a, flexible_a = ([w / VOLTAGE_V for w in each] for each in self._by_phase_w())
+                self._fuse.carry(end - duration_s, span_s, all_a, flexible_a)
             grid_wh = powers.grid_w * span_s / HOUR_S
             self._load_wh += powers.load_w * span_s / HOUR_S
             if grid_wh > 0:

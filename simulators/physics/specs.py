@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from gridpact.units import DAY_S
@@ -13,6 +14,9 @@ VOLTAGE_V = 230.0
 _UTC = ZoneInfo("UTC")
 # A house has less to do when equal steps count as one, but looking for their end takes time too.
 _MOST_STEPS_JOINED = 12
+
+# L1, L2 or L3. A part that has none is spread evenly over the three.
+Phase = Literal[1, 2, 3]
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,9 @@ class DatedDraw:
 class TankSpec:
     """The element modulates, unless it hangs on the relay numbered `relay`.
 
-    Below `backup_c` the tank heats by itself, whatever it is told.
+    Below `backup_c` the tank heats by itself, whatever it is told. One layer is a fully mixed tank.
+    With more, heights count from 0 at the bottom to 1 at the outlet, and the tank's own thermostat
+    is at the element unless it has a height. A draw is cold if it gets water below `comfort_c`.
     """
 
     volume_l: float = 200
@@ -84,6 +90,26 @@ class TankSpec:
     dated_draws: tuple[DatedDraw, ...] = ()
     relay: int | None = None
     backup_c: float | None = None
+    layers: int = 1
+    sensor_height: float = 0.5
+    element_height: float = 0.0
+    thermostat_height: float | None = None
+    hysteresis_k: float = 1.0  # how far the water cools before the thermostat closes again
+    comfort_c: float = 40
+    phase: Phase | None = None
+
+    def __post_init__(self) -> None:
+        thermostat = (
+            self.element_height if self.thermostat_height is None else self.thermostat_height
+        )
+        if not (0 <= self.sensor_height <= 1 and 0 <= self.element_height <= thermostat <= 1):
+            raise ValueError(
+                "heights in a tank run from 0 to 1, and its thermostat cannot be below its element"
+            )
+        if self.layers < 1 or self.hysteresis_k <= 0:
+            raise ValueError("a tank needs at least one layer, and a hysteresis above 0 K")
+        if self.layers > 1 and self.comfort_c <= self.cold_c:
+            raise ValueError(f"comfort_c must be above the cold water's {self.cold_c:g} °C")
 
 
 @dataclass(frozen=True)
@@ -92,22 +118,33 @@ class ArraySpec:
 
     power_w: Curve
     peak_w: float
+    phase: Phase | None = None
 
 
 @dataclass(frozen=True)
 class Visit:
-    """A car's stay at its charger, and the energy that it can take."""
+    """A car's stay at its charger, and the energy that it can take once it has woken."""
 
     arrives: float
     leaves: float
     energy_wh: float
+    sleeps_s: float = 0
 
 
 @dataclass(frozen=True)
 class CarSpec:
+    """It draws on `phases` phases, from the house's `phase` on.
+
+    Over its last `taper_wh` the current falls to a tenth of `most_a`. Once its charge has been
+    interrupted `gives_up_after` times, it takes nothing until it is plugged in again.
+    """
+
     phases: int = 3
     most_a: float = 16
     visits: tuple[Visit, ...] = ()
+    taper_wh: float = 0
+    gives_up_after: int | None = None
+    phase: Phase = 1
 
     def __post_init__(self) -> None:
         moments = [moment for visit in self.visits for moment in (visit.arrives, visit.leaves)]
@@ -122,17 +159,23 @@ class BatterySpec:
     efficiency: float = 0.95  # each way
     start_pct: float = 50
     least_pct: float = 10
+    taper_pct: float = 100  # from here to full, its charging falls to a tenth of `power_w`
+    phase: Phase | None = None
 
 
 @dataclass(frozen=True)
 class PlainLoadSpec:
     power_w: float
     relay: int
+    phase: Phase | None = None
 
 
 @dataclass(frozen=True)
 class HouseSpec:
-    """`pv_w` and `tank` are the first array and the first tank, for a house that has them."""
+    """`pv_w` and `tank` are the first array and the first tank, for a house that has them.
+
+    With `one_phase`, everything is on L1, whatever its own phase.
+    """
 
     load_w: Curve
     pv_w: Curve | None = None
@@ -143,6 +186,9 @@ class HouseSpec:
     cars: tuple[CarSpec, ...] = ()
     battery: BatterySpec | None = None
     plain_loads: tuple[PlainLoadSpec, ...] = ()
+    load_phase: Phase | None = None
+    one_phase: bool = False
+    fuse_a: float | None = None
 
     def __post_init__(self) -> None:
         arrays = (("an array", array.power_w) for array in self.arrays)

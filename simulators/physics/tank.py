@@ -7,9 +7,7 @@ from simulators.physics.relay import Relay
 from simulators.physics.specs import TankSpec
 
 WATER_J_PER_L_K = 4186
-# How far the water cools before the thermostat closes again. Our choice, not a vendor's figure.
-_HYSTERESIS_K = 1.0
-# How far past its set point the backup thermostat heats. Our choice too.
+# How far past its set point the backup thermostat heats. Our choice, not a vendor's figure.
 _BACKUP_RISE_K = 3.0
 
 
@@ -21,6 +19,7 @@ class Tank:
         self.drawn_wh = 0.0
         self.lost_wh = 0.0
         self.heated_wh = 0.0
+        self.draws = self.cold_draws = 0
         self.on_backup = False
         self._spec = spec
         self._relay = relay
@@ -39,6 +38,14 @@ class Tank:
             return self._spec.heater_w
         return self._setpoint_w
 
+    @property
+    def sensor_c(self) -> float:
+        return self.temperature_c
+
+    @property
+    def outlet_c(self) -> float:
+        return self.temperature_c
+
     def command(self, setpoint_w: float) -> None:
         self._setpoint_w = min(setpoint_w, self._spec.heater_w) if setpoint_w > 0 else 0.0
         self._setpoint_age_s = 0.0
@@ -52,12 +59,13 @@ class Tank:
         self._expire_setpoint()
 
     def draw(self, wanted_wh: float) -> None:
-        """Takes heat for the taps. The tank cannot get colder than the water that refills it."""
-        capacity_wh_per_k = self._capacity_j_per_k / HOUR_S
-        stored_wh = max(0.0, self.temperature_c - self._spec.cold_c) * capacity_wh_per_k
-        taken_wh = min(wanted_wh, stored_wh)
-        self.temperature_c -= taken_wh / capacity_wh_per_k
+        """Takes heat for the taps."""
+        if not wanted_wh:
+            return
+        taken_wh, coldest_c = self._take(wanted_wh)
         self.drawn_wh += taken_wh
+        self.draws += 1
+        self.cold_draws += coldest_c < self._spec.comfort_c
         self._trip_thermostat()
 
     def steady_s(self) -> float:
@@ -71,37 +79,57 @@ class Tank:
 
     def run(self, span_s: float) -> None:
         """Follows a call of `steady_s`, and runs for no longer than that."""
-        to_switch_s, switch_c, to_timeout_s = self._next_events
-        heater_w = self.heater_w
-        rise_k, heated_wh = self._rise_k(heater_w, span_s), heater_w * span_s / HOUR_S
-        self.heated_wh += heated_wh
-        self.lost_wh += heated_wh - rise_k * self._capacity_j_per_k / HOUR_S
-        # Landing on an event exactly keeps rounding from leaving a sliver before it.
-        self.temperature_c = switch_c if span_s == to_switch_s else self.temperature_c + rise_k
+        heater_w, to_timeout_s = self.heater_w, self._next_events[2]
+        self.heated_wh += heater_w * span_s / HOUR_S
+        self._warm(heater_w, span_s)
         self._setpoint_age_s = (
             self.timeout_s if span_s == to_timeout_s else self._setpoint_age_s + span_s
         )
         self._trip_thermostat()
         self._expire_setpoint()
 
+    @property
+    def _at_thermostat_c(self) -> float:
+        return self.temperature_c
+
+    @property
+    def _backup_off_c(self) -> float:
+        return (self._spec.backup_c or 0) + _BACKUP_RISE_K
+
+    def _take(self, wanted_wh: float) -> tuple[float, float]:
+        """The heat taken, and the coldest water given. It gets no colder than what refills it."""
+        capacity_wh_per_k = self._capacity_j_per_k / HOUR_S
+        stored_wh = max(0.0, self.temperature_c - self._spec.cold_c) * capacity_wh_per_k
+        taken_wh = min(wanted_wh, stored_wh)
+        self.temperature_c -= taken_wh / capacity_wh_per_k
+        return taken_wh, self.temperature_c
+
+    def _warm(self, heater_w: float, span_s: float) -> None:
+        to_switch_s, switch_c, _ = self._next_events
+        rise_k = self._rise_k(heater_w, span_s)
+        self.lost_wh += heater_w * span_s / HOUR_S - rise_k * self._capacity_j_per_k / HOUR_S
+        # Landing on an event exactly keeps rounding from leaving a sliver before it.
+        self.temperature_c = switch_c if span_s == to_switch_s else self.temperature_c + rise_k
+
     def _next_switch(self) -> tuple[float, float]:
         """When either thermostat switches next, and at what temperature."""
-        switch_c = self.thermostat_c - _HYSTERESIS_K if self._cut_out else self.thermostat_c
+        switch_c = self.thermostat_c - self._spec.hysteresis_k * self._cut_out
         switch = self._time_to_reach_s(switch_c), switch_c
         if self._spec.backup_c is None:
             return switch
-        backup_c = self._spec.backup_c + _BACKUP_RISE_K * self.on_backup
+        backup_c = self._backup_off_c if self.on_backup else self._spec.backup_c
         return min(switch, (self._time_to_reach_s(backup_c), backup_c))
 
     def _trip_thermostat(self) -> None:
-        if self.temperature_c >= self.thermostat_c:
+        water_c = self._at_thermostat_c
+        if water_c >= self.thermostat_c:
             self._cut_out = True
-        elif self.temperature_c <= self.thermostat_c - _HYSTERESIS_K:
+        elif water_c <= self.thermostat_c - self._spec.hysteresis_k:
             self._cut_out = False
         if (backup_c := self._spec.backup_c) is not None:
-            if self.temperature_c <= backup_c:
+            if water_c <= backup_c:
                 self.on_backup = True
-            elif self.temperature_c >= backup_c + _BACKUP_RISE_K:
+            elif water_c >= self._backup_off_c:
                 self.on_backup = False
 
     def _expire_setpoint(self) -> None:
