@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from edge_agent.metering.counters import EnergyCounter
+from edge_agent.devices.belief.counters import EnergyCounter
 from gridpact.intervals import Interval
 from gridpact.units import HOUR_S
 

@@ -1,6 +1,6 @@
 import pytest
 
-from edge_agent.metering.counters import EnergyCounter
+from edge_agent.devices.belief.counters import EnergyCounter
 from edge_agent.metering.usage import Metering, Sample, Usage
 from gridpact.intervals import Interval
 
