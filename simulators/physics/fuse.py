@@ -12,8 +12,7 @@ _SLACK_S = 1e-3
 class Overload:
     """An unbroken stretch on one phase, from 1.
 
-    It is `avoidable` if the phase would have been within the fuse with every tank, car and switched
-    load off, and the battery not charging.
+    It is `avoidable` if a tank, a car, a switched load or a forced battery was adding to it.
     """
 
     phase: int
@@ -56,7 +55,7 @@ class Fuse:
             self.peak_a[index] = max(self.peak_a[index], current_a)
             if current_a <= most_a:
                 continue
-            avoidable = abs(signed_a - flexible_a[index]) <= most_a
+            avoidable = signed_a > 0 and flexible_a[index] > 0
             last = self._latest.get(index)
             if last and last.avoidable == avoidable and start - last.end < _SLACK_S:
                 last.end, last.peak_a = start + span_s, max(last.peak_a, current_a)

@@ -250,9 +250,8 @@ class House:
             *zip((-array.power_w for array in self._arrays), self._array_phases, strict=True),
         ]
         if battery:
-            (flexible if battery.power_w > 0 else others).append(
-                (battery.power_w, battery.spec.phase)
-            )
+            is_ours = battery.power_w > 0 and battery.forced_w.value is not None
+            (flexible if is_ours else others).append((battery.power_w, battery.spec.phase))
         return self._spread_w(flexible + others), self._spread_w(flexible)
 
     def _spread_w(self, parts: list[tuple[float, int | None]]) -> list[float]:

@@ -1,11 +1,13 @@
 """A tank of equal layers, as real ones are: hot water lies on cold, and the two hardly mix.
 
-A draw pushes the whole column up. The element warms its own layer, which rises into any colder
+A tap pushes the whole column up. The element warms its own layer, which rises into any colder
 ones above it, so the water below the element stays cold. Conduction and losses are slow, and are
 worked out about once a minute.
 """
 
 import math
+from collections import deque
+from dataclasses import dataclass
 
 from gridpact.units import HOUR_S
 from simulators.physics.relay import Relay
@@ -18,6 +20,14 @@ _HEIGHT_PER_WIDTH = 3
 _EXCHANGE_EVERY_S = 60
 _LONGEST_SPAN_S = 300
 _SHORTEST_SPAN_S = 1
+_FLOW_L_PER_S = 10 / 60
+_FLOWING_SPAN_S = 10
+
+
+@dataclass
+class _Tap:
+    left_wh: float
+    was_cold: bool = False
 
 
 class LayeredTank(Tank):
@@ -38,6 +48,7 @@ class LayeredTank(Tank):
         area_m2, thickness_m = math.pi * width_m**2 / 4, _HEIGHT_PER_WIDTH * width_m / count
         self._between_w_per_k = _CONDUCTIVITY_W_PER_M_K * area_m2 / thickness_m
         self._unexchanged_s = 0.0
+        self._taps: deque[_Tap] = deque()
         super().__init__(spec, relay)
 
     @property
@@ -60,37 +71,49 @@ class LayeredTank(Tank):
     def _at_thermostat_c(self) -> float:
         return self.layers_c[self._thermostat]
 
-    def _take(self, wanted_wh: float) -> tuple[float, float]:
-        """The tap mixes hot water down. Of cold water it takes no more litres than of warm."""
-        layers, cold_c = self.layers_c, self._spec.cold_c
+    def draw(self, wanted_wh: float) -> None:
+        """Opens a tap, which runs after any that are open already."""
+        if wanted_wh:
+            self.draws += 1
+            self._taps.append(_Tap(wanted_wh))
+
+    def _flow(self, span_s: float) -> None:
+        """A tap mixes hot water down. Of cold water it takes no more litres than of warm."""
+        spec, layers = self._spec, self.layers_c
         layer_wh_per_k = self._layer_j_per_k / HOUR_S
-        taken_wh, coldest_c = 0.0, layers[-1]
-        for _ in range(len(layers) + 1):
-            top_c = layers[-1]
-            coldest_c = min(coldest_c, top_c)
-            share = wanted_wh / (layer_wh_per_k * (max(top_c, self._spec.comfort_c) - cold_c))
-            moved = min(share, 1.0)
-            taken_wh += moved * layer_wh_per_k * (top_c - cold_c)
+        left = _FLOW_L_PER_S * span_s * len(layers) / spec.volume_l  # in layers
+        while self._taps and left > 0:
+            tap, top_c = self._taps[0], layers[-1]
+            if top_c < spec.comfort_c and not tap.was_cold:
+                tap.was_cold = True
+                self.cold_draws += 1
+            wanted = tap.left_wh / (layer_wh_per_k * (max(top_c, spec.comfort_c) - spec.cold_c))
+            moved = min(wanted, left, 1.0)
+            self.drawn_wh += moved * layer_wh_per_k * (top_c - spec.cold_c)
             layers = [
                 own_c + moved * (below_c - own_c)
-                for own_c, below_c in zip(layers, (cold_c, *layers), strict=False)
+                for own_c, below_c in zip(layers, (spec.cold_c, *layers), strict=False)
             ]
-            if share <= 1:
-                break
-            wanted_wh -= wanted_wh / share
+            left -= moved
+            if moved == wanted:
+                self._taps.popleft()
+            else:
+                tap.left_wh *= 1 - moved / wanted
         self.layers_c = _settled(layers)
-        return taken_wh, coldest_c
 
     def _next_switch(self) -> tuple[float, float]:
         """Losses are left out, so a switch is neared in a few ever shorter spans."""
+        longest_s = _FLOWING_SPAN_S if self._taps else _LONGEST_SPAN_S
         if not (heater_w := self.heater_w):
-            return _LONGEST_SPAN_S, math.nan
+            return longest_s, math.nan
         off_c = min(self.thermostat_c, self._backup_off_c if self.on_backup else math.inf)
         lacking_k = sum(off_c - each for each in self.layers_c[self._element :] if each < off_c)
         span_s = lacking_k * self._layer_j_per_k / heater_w
-        return min(max(span_s, _SHORTEST_SPAN_S), _LONGEST_SPAN_S), math.nan
+        return min(max(span_s, _SHORTEST_SPAN_S), longest_s), math.nan
 
     def _warm(self, heater_w: float, span_s: float) -> None:
+        if self._taps:
+            self._flow(span_s)
         if heater_w:
             self.layers_c[self._element] += heater_w * span_s / self._layer_j_per_k
             self.layers_c = _settled(self.layers_c)

@@ -51,7 +51,7 @@ Curve = tuple[float, ...] | DatedCurve
 
 @dataclass(frozen=True)
 class Draw:
-    """Hot water taken in an instant, at the same local time every day."""
+    """Hot water taken at the same local time every day."""
 
     second_of_day: float
     energy_wh: float

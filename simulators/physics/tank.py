@@ -59,13 +59,15 @@ class Tank:
         self._expire_setpoint()
 
     def draw(self, wanted_wh: float) -> None:
-        """Takes heat for the taps."""
-        if not wanted_wh:
-            return
-        taken_wh, coldest_c = self._take(wanted_wh)
+        """Takes heat for the taps. The tank cannot get colder than the water that refills it."""
+        capacity_wh_per_k = self._capacity_j_per_k / HOUR_S
+        stored_wh = max(0.0, self.temperature_c - self._spec.cold_c) * capacity_wh_per_k
+        taken_wh = min(wanted_wh, stored_wh)
+        self.temperature_c -= taken_wh / capacity_wh_per_k
         self.drawn_wh += taken_wh
-        self.draws += 1
-        self.cold_draws += coldest_c < self._spec.comfort_c
+        if wanted_wh:
+            self.draws += 1
+            self.cold_draws += self.temperature_c < self._spec.comfort_c
         self._trip_thermostat()
 
     def steady_s(self) -> float:
@@ -95,14 +97,6 @@ class Tank:
     @property
     def _backup_off_c(self) -> float:
         return (self._spec.backup_c or 0) + _BACKUP_RISE_K
-
-    def _take(self, wanted_wh: float) -> tuple[float, float]:
-        """The heat taken, and the coldest water given. It gets no colder than what refills it."""
-        capacity_wh_per_k = self._capacity_j_per_k / HOUR_S
-        stored_wh = max(0.0, self.temperature_c - self._spec.cold_c) * capacity_wh_per_k
-        taken_wh = min(wanted_wh, stored_wh)
-        self.temperature_c -= taken_wh / capacity_wh_per_k
-        return taken_wh, self.temperature_c
 
     def _warm(self, heater_w: float, span_s: float) -> None:
         to_switch_s, switch_c, _ = self._next_events

@@ -105,11 +105,12 @@ async def test_a_house_file_gives_awkward_parts_and_their_faults(tmp_path):
     async with mix(file.spec(), *file.device_specs()) as bench:
         for cue in file.cues(bench.house, vars(bench)):
             cue.act()
-        assert [await read(bench.thermometer, 3, 0) for _ in "12"] == [[0x10000 - 1270], [100]]
+        assert [await read(bench.thermometer, 3, 0) for _ in "12"] == [[0x10000 - 1270], [550]]
         assert bench.house.phases_a() == [0, 0, 10]
         bench.at(61)
         assert bench.house.phases_a() == [0, 16, 10]
         bench.at(3600)
+        assert await read(bench.thermometer, 3, 0) < [200]
         assert bench.house.cars[0].delivered_wh == pytest.approx(1000)
     for wrong, right, cause in (
         ("", "layers = 12,", "sensor_height means nothing in a mixed tank"),

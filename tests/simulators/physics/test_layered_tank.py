@@ -33,26 +33,32 @@ def test_heat_in_equals_heat_drawn_lost_and_stored_over_a_random_week():
     assert tank.heated_wh == pytest.approx(tank.drawn_wh + tank.lost_wh + stored_wh, abs=1e-3)
 
 
-def test_one_long_draw_stays_hot_until_the_tank_is_nearly_empty_unlike_a_mixed_one():
-    nine_tenths_wh = 0.9 * 240 * 50 * WH_PER_L_K
-    layered, mixed = house_with(start_c=60)[0].tank, house_with(start_c=60, layers=1)[0].tank
-    for tank in (layered, mixed):
-        tank.draw(nine_tenths_wh)
-    assert (layered.outlet_c, layered.sensor_c, layered.cold_draws) == pytest.approx((60, 10, 0))
-    assert (mixed.outlet_c, mixed.cold_draws) == pytest.approx((15, 1))
-    layered.draw(3000)
-    assert (layered.draws, layered.cold_draws) == (2, 1)
-    assert layered.drawn_wh == pytest.approx(240 * 50 * WH_PER_L_K)
+def test_a_long_draw_stays_hot_for_most_of_the_tank_unlike_from_a_mixed_one():
+    seven_tenths_wh = 0.7 * 240 * 50 * WH_PER_L_K
+    (house, at), mixed = house_with(start_c=60), house_with(start_c=60, layers=1)[0].tank
+    mixed.draw(seven_tenths_wh)
+    assert (mixed.outlet_c, mixed.cold_draws) == pytest.approx((25, 1))
+    house.tank.draw(seven_tenths_wh)
+    at(60)
+    assert house.tank.drawn_wh == pytest.approx(10 * 50 * WH_PER_L_K)
+    at(1800)
+    assert (house.tank.drawn_wh, house.tank.cold_draws) == pytest.approx((seven_tenths_wh, 0))
+    assert house.tank.outlet_c > 50 > 25 > house.tank.sensor_c
+    house.tank.draw(4000)
+    at(3600)
+    assert (house.tank.draws, house.tank.cold_draws) == (2, 1)
 
 
 @pytest.mark.parametrize("tankfuls", [0.5, 1, 1.5])
-def test_a_trickle_follows_the_formula_for_stirred_tanks_in_series(tankfuls):
-    tank = house_with(start_c=60, comfort_c=60)[0].tank
-    for _ in range(round(tankfuls * 2400)):
-        tank.draw(0.1 * 50 * WH_PER_L_K)
+def test_the_outlet_follows_the_formula_for_stirred_tanks_in_series(tankfuls):
+    house, at = house_with(start_c=60, loss_w_per_k=0)
+    house.tank.draw(99_000)
+    for second in range(round(tankfuls * 24 * 60) + 1):
+        at(second)
+        outlet_c = house.tank.outlet_c
     passed = 12 * tankfuls
     still_hot = math.exp(-passed) * sum(passed**k / math.factorial(k) for k in range(12))
-    assert tank.outlet_c == pytest.approx(10 + 50 * still_hot, abs=0.1)
+    assert outlet_c == pytest.approx(10 + 50 * still_hot, abs=0.3)
 
 
 def test_a_front_spreads_as_the_error_function_says():
