@@ -23,7 +23,13 @@ class Check(Section):
 
     name: str = Field(min_length=1, max_length=200)
     kind: Literal[
-        "imbalance_wh", "power_w", "energy_wh", "temperature_c", "markets", "flash_writes"
+        "imbalance_wh",
+        "power_w",
+        "energy_wh",
+        "temperature_c",
+        "markets",
+        "flash_writes",
+        "over_fuse_s",
     ]
     of: Flow = "heater"
     from_s: float = Field(0, ge=0)
@@ -63,6 +69,9 @@ class Check(Section):
             case "temperature_c":
                 values = [tank_c for each in samples for tank_c in each.tanks_c]
                 return self._verdict(f"water {window}, in °C", values)
+            case "over_fuse_s":
+                longest_s = record.longest_overload_s(from_s, to_s)
+                return self._verdict(f"longest avoidable overload {window}, in s", [longest_s])
             case "markets":
                 gates_s = (start - record.gate_lead_s for start in record.contracted_wh)
                 count = sum(from_s <= gate_s <= to_s for gate_s in gates_s)

@@ -80,9 +80,22 @@ def _devices(scenario: Scenario, bench: Bench) -> dict[str, Any]:
         }
         for index, load in enumerate(scenario.plain_loads)
     ]
-    place = {"location": {"latitude": LATITUDE_DEGREES, "longitude": 0}} if inverters else {}
+    batteries = []
+    if scenario.controls_battery and (battery := scenario.battery):
+        batteries.append(
+            {
+                **reach(scenario.all_arrays[0].name, "inverter"),
+                "capacity_kwh": battery.capacity_kwh,
+                "power_kw": battery.power_w / WH_PER_KWH,
+                "phases": 1 if battery.phase or scenario.one_phase else 3,
+                "allow_without_timer": True,
+            }
+        )
+    fuse = {"current_a": scenario.fuse_a, "phases": 1 if scenario.one_phase else 3}
+    place: dict[str, Any] = {"main_fuse": fuse} if scenario.fuse_a else {}
+    place |= {"location": {"latitude": LATITUDE_DEGREES, "longitude": 0}} if inverters else {}
     meter = reach(scenario.meter.name, "meter")
-    loads = {"tanks": tanks, "cars": cars, "appliances": appliances}
+    loads = {"tanks": tanks, "cars": cars, "appliances": appliances, "batteries": batteries}
     return {**place, "meter": meter, "inverters": inverters, **loads}
 
 

@@ -1,10 +1,12 @@
 """What the bench saw during a scenario. Times are seconds from its start."""
 
 from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from simulators.physics import House
+from simulators.physics.fuse import Overload
 
 Flow = Literal["grid", "heater", "car", "plain_load", "pv", "battery"]
 
@@ -25,6 +27,7 @@ class Record:
     samples: list[Sample] = field(default_factory=list)
     contracted_wh: dict[int, int] = field(default_factory=dict)
     flash_writes: dict[str, int] = field(default_factory=dict)
+    overloads: list[tuple[float, float]] = field(default_factory=list)
 
     def take_sample(self, house: House, at_s: float) -> None:
         powers, totals = house.powers(), house.totals()
@@ -44,6 +47,12 @@ class Record:
                 [tank.temperature_c for tank in house.tanks],
             )
         )
+
+    def take_overloads(self, overloads: Iterable[Overload], start: float) -> None:
+        self.overloads = [(o.start - start, o.end - start) for o in overloads if o.avoidable]
+
+    def longest_overload_s(self, from_s: float, to_s: float) -> float:
+        return max([0, *(min(end, to_s) - max(start, from_s) for start, end in self.overloads)])
 
     def between(self, from_s: float, to_s: float) -> list[Sample]:
         return [sample for sample in self.samples if from_s <= sample.at_s <= to_s]

@@ -62,6 +62,8 @@ async def run_scenario(
             play(cues, clock, start),
             _watch(house, record, clock, start, scenario.duration_s),
         )
+        if scenario.fuse_a:
+            record.take_overloads(house.fuse.overloads, start)
         record.contracted_wh = await market.contracted_wh(start)
         record.flash_writes = {name: served.device.flash_writes for name, served in bench.items()}
         requests = ", ".join(f"{name} {each.request_count}" for name, each in bench.items())

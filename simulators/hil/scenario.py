@@ -38,6 +38,7 @@ class Scenario(HouseFile):
     duration_s: float = Field(ge=1, le=DAY_S)
     home: Name = "bench"
     coordinator_port: Port = 0
+    controls_battery: bool = False
     market: MarketSettings = MarketSettings(
         interval_s=6, gate_lead_s=3, answer_timeout_s=2.5, forward_intervals=0, trade_wh=1
     )
@@ -70,6 +71,10 @@ class Scenario(HouseFile):
         for check in self.checks:
             if check.flow in parts and not parts[check.flow]:
                 raise ValueError(f'"{check.name}" measures {check.flow}, but the house has none')
+            if check.kind == "over_fuse_s" and not self.fuse_a:
+                raise ValueError(f'"{check.name}" measures the main fuse, but there is no fuse_a')
+        if self.controls_battery and not (self.battery and self.all_arrays):
+            raise ValueError("controls_battery needs a [battery], and an inverter to command it")
         return self
 
     def price_per_kwh(self, at_s: float) -> float:

@@ -14,13 +14,15 @@ import pytest
 
 from tests.system.programs import BIN, Service, service
 
-SCENARIOS = ("follow-contract", "lost-sensor", "lost-coordinator")
+SCENARIOS = ("follow-contract", "lost-sensor", "lost-coordinator", "main-fuse", "battery")
 REVERSED_METER = ("meter = { ", "meter = { inverted = true, ")
 WRONG_HEATER_UNIT = ('"mypv-ac-thor"\nunit = 1', '"mypv-ac-thor"\nunit = 2')
 MISWIRINGS = {
     "follow-contract": (REVERSED_METER, "the meter meets the contracts"),
     "lost-sensor": (WRONG_HEATER_UNIT, "it heats while the sensor works"),
     "lost-coordinator": (WRONG_HEATER_UNIT, "it heats cold water with no contract"),
+    "main-fuse": (("current_a = 25", "current_a = 35"), "no phase stays over the fuse"),
+    "battery": (("unit = 1\ncapacity", "unit = 2\ncapacity"), "it charges while it is paid to"),
 }
 
 HOUSE = """
