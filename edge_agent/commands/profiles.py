@@ -59,11 +59,18 @@ def _device_tables(known: Sequence[Profile]) -> str:
         for role, role_map in profile.roles.items()
         if role_map.takes_commands
     )
+    compared = (
+        (f"`{profile.name}`", profile.sources or "None recorded")
+        for profile in known
+        if any(role_map.takes_commands for role_map in profile.roles.values())
+    )
     return (
         "## Profiles\n\n"
         + _table(("Profile", "Device", "Roles", "Unit", "Checked against", "Setting up"), devices)
         + "\n## When the agent stops\n\n"
         + _table(("Profile", "Role", "Own timer", "If the agent dies", "Safe state"), commanded)
+        + "\n## What the writes were compared with\n\n"
+        + _table(("Profile", "Outside sources"), compared)
     )
 
 
@@ -83,5 +90,6 @@ def _summary(profile: Profile) -> dict[str, object]:
         "roles": list(profile.roles),
         "unit": profile.default_unit(),
         "capture": profile.capture or None,
+        "sources": profile.sources or None,
         "own_timer": [role for role in profile.roles if profile.has_own_timer(role)],
     }

@@ -60,8 +60,9 @@ class Device(ABC):
         self.poll_count = 0
         self.error: DeviceError | None = None
         """Why it is not answering."""
-        self.refusal: DeviceError | None = None
-        """Why it did not take its last command."""
+        self.disobedience: str | None = None
+        """Set by its role, when what it measures proves that it ignores a command."""
+        self._refused: DeviceError | None = None
         self._log = log.bind(device=setup.name, url=str(setup.url))
         self._clock = setup.clock
         self._lifetime_s = _PERIODS_TO_EXPIRE * setup.period_s + reply_s
@@ -103,6 +104,30 @@ class Device(ABC):
         """Why its latest readings cannot be what the device meant, if they cannot."""
         return None
 
+    def why_unknown(self, name: str) -> str:
+        """Of a reading that a device which answers does not give."""
+        return "it gives no value"
+
+    @property
+    def fault(self) -> str | None:
+        """The fault that it reports, in words."""
+        return "an unnamed fault" if self.reading("fault") else None
+
+    @property
+    def refusal(self) -> DeviceError | None:
+        """Why it is known not to take commands, and which of its settings to look at."""
+        locked = "says that outside control is off" if self.reading("locked") else None
+        cause = locked or self._refused or self._ignoring or self.disobedience
+        if not cause:
+            return None
+        switch = self.setup.profile.roles[self.role].switch
+        return DeviceError(f"{cause}. {switch}" if switch else str(cause))
+
+    @property
+    def keeps_commands(self) -> bool:
+        """Whether a command is known to outlast the agent."""
+        return not self.setup.profile.has_own_timer(self.role)
+
     @property
     def answering(self) -> bool:
         """Whether the readings come from the latest poll."""
@@ -110,7 +135,7 @@ class Device(ABC):
 
     @property
     def timeout_s(self) -> float | None:
-        """Its own timer, as read if it can be, or else as documented. 0 is off."""
+        """Its own timer, as read if it can be, or else as documented. 0 is off, or none."""
         if "timeout_s" in self.reading_names:
             return self.reading("timeout_s")
         timer = self.setup.profile.roles[self.role].timer
@@ -130,6 +155,9 @@ class Device(ABC):
             return
         self._expires_at = self._clock.monotonic() + self._lifetime_s
         self.poll_count += 1
+        if self._readings.get("fault") and self._readings.get("plugged") == 0:
+            # A charger in a fault cannot sense the car, which has not therefore left.
+            self._readings = {**self._readings, "plugged": None}
         if self._failures:
             self._log.info("device answers again")
         self._failures, self.error = 0, None
@@ -153,11 +181,16 @@ class Device(ABC):
 
     def forget_failures(self) -> None:
         """Makes the next command wait for its outcome, which `error` and `refusal` then show."""
-        self._failures, self.error, self.refusal = 0, None, None
+        self._failures, self.error, self._refused, self.disobedience = 0, None, None, None
 
     def close(self) -> None:
         for task in self._attempts:
             task.cancel()
+
+    @property
+    def _ignoring(self) -> str | None:
+        """How it is known to acknowledge the latest command without taking it."""
+        return None
 
     def _takes(self, action: str) -> bool:
         """Whether an action is worth a try, which may then fail with a cause."""
@@ -170,11 +203,11 @@ class Device(ABC):
             if not self._failures:
                 self._back_off(error)
         except DeviceError as error:
-            if not (self.refusal or self._failures):
+            if not (self._refused or self._failures):
                 self._log.warning("device did not take a command", cause=str(error))
-            self.refusal = error
+            self._refused = error
         else:
-            self.refusal = None
+            self._refused = None
 
     def _back_off(self, error: DeviceError) -> None:
         if not self._failures:

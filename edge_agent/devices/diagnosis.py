@@ -9,6 +9,12 @@ from edge_agent.devices.wiring import Wiring
 # Devices are not read in the same instant, and no two of them agree exactly.
 _SLACK_W = 100
 _SLACK_SHARE = 0.2
+# What is lost without each of a meter's readings, and whether that stops the agent from working.
+_METERS_NEED = {
+    "power_w": ("Loads cannot be steered, nor the main fuse protected.", True),
+    "import_wh": ("Nothing can be metered. Check the profile and the meter's model.", True),
+    "export_wh": ("Only import is metered, so any export goes unpaid.", False),
+}
 
 
 async def diagnose(wiring: Wiring) -> list[Finding]:
@@ -32,11 +38,20 @@ def _values(part: Part) -> Iterator[Finding]:
     device = part.device
     if garbling := device.garbling:
         yield Finding(device.name, garbling)
-    if device.reading("fault"):
-        yield Finding(device.name, "It reports a fault. See its own display or web page.")
+    if fault := device.fault:
+        yield Finding(device.name, f"It reports a fault: {fault}. See its own display or web page.")
+    if refusal := device.refusal:
+        text = f"It will not take commands: it {refusal}"
+        yield Finding(device.name, text, is_fault=not isinstance(part, Inverter))
+    unknown = [name for name in device.reading_names if device.reading(name) is None]
+    for name, (loss, is_fault) in _METERS_NEED.items():
+        if name in unknown and isinstance(part, Meter):
+            unknown.remove(name)
+            text = f"It gives no {name}: {device.why_unknown(name)}. {loss}"
+            yield Finding(device.name, text, is_fault)
     if isinstance(part, Thermometer) and part.temperature_c is None:
         yield Finding(device.name, "It has no temperature. Check the sensor's wires and channel.")
-    elif unknown := [name for name in device.reading_names if device.reading(name) is None]:
+    elif unknown:
         yield Finding(device.name, f"It gives no value for {', '.join(unknown)}.", is_fault=False)
 
 

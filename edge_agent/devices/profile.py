@@ -31,6 +31,8 @@ class RoleProfile(Section):
     timer: Timer | None = None
     if_agent_dies: str = ""
     safe_state: str = ""
+    switch: str = ""
+    """What to tell someone whose device does not take commands."""
 
     @property
     def takes_commands(self) -> bool:
@@ -45,6 +47,8 @@ class Profile(Section):
     """What the installer has to do before the device answers."""
     capture: str = ""
     """What a real device's replies have confirmed."""
+    sources: str = ""
+    """The outside sources that its writes were compared with."""
 
     @property
     def roles(self) -> Mapping[Role, RoleProfile]:

@@ -25,7 +25,13 @@ class AlfenEve(MappedDevice):
         super().__init__(house, index)
         self._safe_a, self._validity_s = safe_a, validity_s
         self._setpoint_a: float | None = None
+        self._fault_state: bytes | None = None
         house.cars[index].offer_a.set(safe_a)
+
+    def fail(self, state: str | None) -> None:
+        """Enters state E or F, in which it gives nothing. None ends that."""
+        self._fault_state = state.encode() if state else None
+        self._offer(self._safe_a if self._setpoint_a is None else self._setpoint_a)
 
     def write(self, address: int, words: Sequence[int]) -> None:
         car = self._house.cars[self._index]
@@ -33,12 +39,18 @@ class AlfenEve(MappedDevice):
             (current_a,) = struct.unpack(">f", struct.pack(">2H", *words))
             require(0 <= current_a < math.inf)
             self._setpoint_a = current_a
-            car.offer_a.hold(min(current_a, _HARDWARE_A), self._validity_s, then=self._safe_a)
+            self._offer(current_a)
         elif (address, len(words)) == (_PHASES, 1):
             require(words[0] in (1, 3))
             car.offered_phases = words[0]
         else:
             raise RefusedError(Refusal.ILLEGAL_ADDRESS)
+
+    def _offer(self, current_a: float) -> None:
+        works = not self._fault_state
+        self._house.cars[self._index].offer_a.hold(
+            works * min(current_a, _HARDWARE_A), self._validity_s, then=works * self._safe_a
+        )
 
     def _points(self, table: Table) -> Points:
         car = self._house.cars[self._index]
@@ -49,9 +61,10 @@ class AlfenEve(MappedDevice):
             344: ("f", car.power_w),
             374: ("d", self._counters_wh()["charger"]),
         }
+        state = b"C2" if car.power_w else b"B1" if car.plugged else b"A"
         return {
             **self._measured(readings),
-            1201: ("10s", b"C" if car.power_w else b"B" if car.plugged else b"A"),
+            1201: ("10s", self._fault_state or state),
             1206: ("f", car.offer_a.value),
             1208: ("I", math.ceil(car.offer_a.left_s) if in_use else 0),
             _CURRENT: ("f", self._setpoint_a),

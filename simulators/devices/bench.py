@@ -98,7 +98,8 @@ async def serve_bench(house: House, specs: Sequence[DeviceSpec]) -> AsyncIterato
                 units[spec.unit_id] = Unit(device, house.now)
                 served[spec.name] = Served(spec, units[spec.unit_id], server)
                 if model.second:
-                    second = model.second[1](house, spec.index, **spec.options)
+                    shared = {key: on for key, on in spec.options.items() if key == "floats"}
+                    second = model.second[1](house, spec.index, **shared)
                     second.join(device)
                     units.setdefault(model.second[0], Unit(second, house.now))
             await stack.enter_async_context(server)

@@ -19,7 +19,7 @@ _ALLOWED = {
     _CURRENT: _CURRENTS,
     _FAILSAFE: _CURRENTS,
 }
-_NO_CAR, _CONNECTED, _REQUESTING = 2, 4, 6
+_NO_CAR, _CONNECTED, _REQUESTING, _STATE_F = 2, 4, 6, 10
 
 
 class HeidelbergEnergyControl(MappedDevice):
@@ -55,7 +55,7 @@ class HeidelbergEnergyControl(MappedDevice):
         car = self._house.cars[self._index]
         state = _REQUESTING if car.wants_charge else _CONNECTED if car.plugged else _NO_CAR
         readings: Points = {
-            5: ("H", state + (car.offer_a.value > 0)),
+            5: ("H", state + (car.offer_a.value > 0) if self._settings[_LOCK] else _STATE_F),
             **per_phase(6, 1, "H", car.currents_a, 0.1),
             **per_phase(10, 1, "H", [VOLTAGE_V] * 3),
             14: ("H", car.power_w),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from simulators.devices.device import Refusal, RefusedError, Table
-from simulators.devices.mapped import BLANKS, MappedDevice, Points, require
+from simulators.devices.mapped import BLANKS, MappedDevice, Points, per_phase, require
 from simulators.physics import House
 
 _MOST_CHARGE, _MOST_DISCHARGE = 47075, 47077
@@ -26,12 +26,15 @@ _ALLOWED_WORDS = {
 
 
 class HuaweiSun2000(MappedDevice):
-    """A forced command lasts for the minutes that were set when it was written."""
+    """A forced command lasts for the minutes that were set when it was written.
+
+    Its AC power and its yield include the battery.
+    """
 
     most_registers = 64
     most_clients = 1
     blanks = {**BLANKS, "h": 0x7FFF, "i": 0x7FFF_FFFF}  # noqa: RUF012
-    blocks = (range(32064, 32108), range(37113, 37123), range(37760, 37767))
+    blocks = (range(32064, 32110), range(37113, 37138), range(37760, 37767))
 
     def __init__(self, house: House, index: int = 0) -> None:
         super().__init__(house, index)
@@ -82,10 +85,12 @@ class HuaweiSun2000(MappedDevice):
             32064: ("i", array.power_w),
             32080: ("i", array.power_w - (battery.power_w if battery else 0)),
             32089: ("H", status),
-            32106: ("I", counters["pv"] // 10),
+            32106: ("I", self._ac_yield_wh() // 10),
+            32108: ("I", counters["pv"] // 10),
             37113: ("i", -self._grid_w()),
             37119: ("i", counters["export"] // 10),
             37121: ("i", counters["import"] // 10),
+            **per_phase(37132, 2, "i", self._phases_w(), -1),
             37760: ("H", battery.soc_pct * 10 if battery else None),
             37765: ("i", battery.power_w if battery else None),
         }

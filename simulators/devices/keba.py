@@ -18,7 +18,7 @@ class KebaP30(MappedDevice):
     """It starts as a new one does: charging at full current, with its failsafe off.
 
     Only a write restarts the failsafe's timer. Once it has run out, the failsafe current holds
-    until the current or the enable register is written.
+    until both the current and the enable register have been written.
     """
 
     functions = (3, 6)
@@ -29,6 +29,7 @@ class KebaP30(MappedDevice):
         self._current_ma, self._enabled = _HARDWARE_MA, True
         self._asked_failsafe_ma = self._failsafe_ma = self._timeout_s = 0
         self._written_at = -math.inf
+        self._awaited: set[int] = set()
         self._offer()
 
     def read(self, table: Table, address: int, count: int) -> Sequence[int]:
@@ -61,7 +62,8 @@ class KebaP30(MappedDevice):
         }
 
     def _write_word(self, address: int, word: int) -> None:
-        lapsed = self._house.cars[self._index].offer_a.lapsed
+        if self._house.cars[self._index].offer_a.lapsed and not self._awaited:
+            self._awaited = {_CURRENT, _ENABLE}
         if address == _CURRENT:
             require(6000 <= word <= 63_000)
             self._current_ma = word
@@ -81,7 +83,8 @@ class KebaP30(MappedDevice):
             raise RefusedError(Refusal.ILLEGAL_ADDRESS)
         self.hasty_writes += self._house.now() - self._written_at < _WRITE_GAP_S
         self._written_at = self._house.now()
-        if not lapsed or address in (_CURRENT, _ENABLE):
+        self._awaited.discard(address)
+        if not (self._awaited and self._enabled):
             self._offer()
 
     def _offer(self) -> None:

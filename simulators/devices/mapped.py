@@ -160,6 +160,11 @@ class MappedDevice:
             counters_wh[self._spike.quantity.removesuffix("_wh")] = self._spike.value
         return counters_wh
 
+    def _ac_yield_wh(self) -> float:
+        """Of a hybrid: the battery's energy counts when it leaves, and not when it is stored."""
+        totals, pv_wh = self._house.totals(), self._counters_wh()["pv"]
+        return pv_wh and max(pv_wh + totals.discharged_wh - totals.charged_wh, 0)
+
     def _lifetime_wh(self) -> dict[str, float]:
         totals, arrays, cars = self._house.totals(), self._house.arrays, self._house.cars
         in_wh, out_wh = totals.import_wh, totals.export_wh

@@ -33,6 +33,7 @@ class Model(NamedTuple):
     second: tuple[int, Callable[..., MappedDevice]] | None = None
 
 
+_INVERTER = ("rated_w", "hybrid")
 MODELS = {
     "eastron-sdm120": Model(EastronSinglePhase),
     "eastron-sdm230": Model(EastronSinglePhase),
@@ -43,12 +44,13 @@ MODELS = {
     "carlo-gavazzi-em340": Model(Em340),
     "shelly-pro-3em": Model(ShellyPro3Em),
     "sunspec-meter": Model(SunSpecMeter, options=("floats",)),
-    "sunspec": Model(SunSpecInverter, "array", options=("floats",)),
+    "sunspec": Model(SunSpecInverter, "array", options=("floats", *_INVERTER)),
     "solaredge": Model(SolarEdge, "array"),
-    "fronius": Model(Fronius, "array", options=("floats",), second=(200, FroniusMeter)),
-    "sma": Model(Sma, "array", unit=126, second=(3, SmaOwnMap)),
+    "fronius": Model(Fronius, "array", options=("floats", *_INVERTER), second=(200, FroniusMeter)),
+    "sma": Model(Sma, "array", unit=126, options=_INVERTER, second=(3, SmaOwnMap)),
     "huawei-sun2000": Model(HuaweiSun2000, "array"),
     "sungrow-sh": Model(SungrowSh, "array"),
+    "sungrow-sh-ems": Model(SungrowSh, "array"),
     "mypv-ac-thor": Model(MyPvAcThor, "tank"),
     "mypv-ac-elwa-2": Model(MyPvAcElwa2, "tank"),
     "waveshare-relay": Model(WaveshareRelay),

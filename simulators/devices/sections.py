@@ -28,7 +28,7 @@ from simulators.physics import (
 )
 
 _VISIT_DAYS = 366
-_OPTIONS = {"floats", "safe_a", "validity_s"}
+_OPTIONS = {"floats", "safe_a", "validity_s", "rated_w", "hybrid"}
 
 
 def _check_model(name: str) -> str:
@@ -102,6 +102,8 @@ class ArraySection(DeviceSection):
     phase: Phase | None = None
     peak_kw: float = Field(default=2, gt=0, le=100)
     constant_w: float | None = Field(default=None, ge=0, le=100_000)
+    rated_w: float | None = Field(default=None, gt=0, le=100_000)
+    hybrid: bool | None = None
 
     def spec(self, rng: Random) -> ArraySpec:
         peak_w = self.peak_kw * WH_PER_KWH

@@ -1,11 +1,18 @@
-"""A Sungrow SH hybrid with its meter: low word first. Its forced mode never ends by itself."""
+"""A Sungrow SH hybrid with its meter: low word first.
+
+Its forced mode never ends by itself. Its external EMS mode ends when its heartbeat has counted down.
+"""
+
+import math
 
 from simulators.devices.device import Refusal, RefusedError, Table
-from simulators.devices.mapped import BLANKS, MappedDevice, Points, require
+from simulators.devices.mapped import BLANKS, MappedDevice, Points, per_phase, require
 from simulators.physics import BatterySpec, House
 
 _MODE, _COMMAND, _FORCED_POWER = 13049, 13050, 13051
-_MOST_SOC, _LEAST_SOC = 13057, 13058
+_MOST_SOC, _LEAST_SOC, _HEARTBEAT = 13057, 13058, 13079
+# With no heartbeat, an owner saw the external mode last 20 to 30 s.
+_UNFED_S = 20
 _MOST_CHARGE, _MOST_DISCHARGE = 33046, 33047
 _SELF_CONSUMPTION, _FORCED, _EXTERNAL = 0, 2, 3
 _CHARGE, _DISCHARGE, _STOP = 170, 187, 204
@@ -18,6 +25,7 @@ _ALLOWED = {
     _FORCED_POWER: range(0x10000),
     _MOST_SOC: range(1001),
     _LEAST_SOC: range(1001),
+    _HEARTBEAT: range(1001),
     _MOST_CHARGE: range(0x10000),
     _MOST_DISCHARGE: range(1, 0x10000),
 }
@@ -41,6 +49,14 @@ class SungrowSh(MappedDevice):
             _MOST_CHARGE: round(battery.power_w / 10),
             _MOST_DISCHARGE: round(battery.power_w / 10),
         }
+        self._fed_until = -math.inf
+
+    def receive(self, function: int) -> None:
+        super().receive(function)
+        left_s = math.ceil(max(self._fed_until - self._house.now(), 0))
+        self._settings[_HEARTBEAT] = left_s
+        if self._settings[_MODE] == _EXTERNAL and not left_s:
+            self._settings[_MODE] = _SELF_CONSUMPTION
 
     def _points(self, table: Table) -> Points:
         if table is Table.HOLDING:
@@ -53,6 +69,7 @@ class SungrowSh(MappedDevice):
                 5016: ("I", self._house.arrays[self._index].power_w),
                 5213: ("i", -battery_w),
                 5600: ("i", self._grid_w()),
+                **per_phase(5602, 2, "i", self._phases_w()),
                 13000: ("H", flags),
                 13002: ("I", counters["pv"] // 100),
                 13009: ("i", -self._grid_w()),
@@ -69,10 +86,17 @@ class SungrowSh(MappedDevice):
             raise RefusedError(Refusal.ILLEGAL_ADDRESS)
         require(word in _ALLOWED[address])
         settings = self._settings
-        settings[address] = word
+        settings[address], now = word, self._house.now()
+        if address == _HEARTBEAT:
+            self._fed_until = now + word
+        elif (address, word) == (_MODE, _EXTERNAL):
+            self._fed_until = max(self._fed_until, now + _UNFED_S)
         if battery := self._house.battery:
             forced_w = _DIRECTIONS[settings[_COMMAND]] * settings[_FORCED_POWER]
-            battery.forced_w.set(None if settings[_MODE] == _SELF_CONSUMPTION else forced_w)
+            if settings[_MODE] == _EXTERNAL:
+                battery.forced_w.hold(forced_w, self._fed_until - now, then=None)
+            else:
+                battery.forced_w.set(forced_w if settings[_MODE] == _FORCED else None)
             battery.most_pct = settings[_MOST_SOC] / 10
             battery.least_pct = settings[_LEAST_SOC] / 10
             battery.most_charge_w = settings[_MOST_CHARGE] * 10

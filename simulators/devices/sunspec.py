@@ -14,8 +14,8 @@ _BASE = 40000
 _MARKER = (0x5375, 0x6E53)
 _END = (0xFFFF, 0)
 _SLEEPING, _PRODUCING, _THROTTLED = 2, 4, 5
-_CONTROLS = 123
-_LIMIT, _WINDOW, _REVERT, _RAMP, _ENABLED = range(5, 10)
+_SETTINGS, _CONTROLS, _STORAGE, _INPUTS = 121, 123, 124, 160
+LIMIT, WINDOW, REVERT, RAMP, ENABLED = range(5, 10)
 _LIMIT_STEPS = 10_000  # in 100 %, with a scale factor of -2
 
 _NO_SIGNED: Point = ("h", None)
@@ -107,20 +107,35 @@ class SunSpecMeter(SunSpecDevice):
 
 
 class SunSpecInverter(SunSpecDevice):
-    """Models 1, 101 or 111, and 123. A limit lapses after its revert time, if that is set."""
+    """Models 1, 101 or 111, 123 and 121. A limit lapses after its revert time, if that is set.
+
+    `rated_w` is its WMax, if less than the panels' peak. A `hybrid` has the house's battery behind
+    its AC side, and shows its DC side in models 124 and 160.
+    """
 
     _phases = 1
     _sentinels_at_night = True
     _night_state: int | None = _SLEEPING
 
-    def __init__(self, house: House, index: int = 0, *, floats: bool = False) -> None:
+    def __init__(
+        self,
+        house: House,
+        index: int = 0,
+        *,
+        floats: bool = False,
+        rated_w: float = math.inf,
+        hybrid: bool = False,
+    ) -> None:
         super().__init__(house, index, floats=floats)
-        self._controls = {_LIMIT: _LIMIT_STEPS, _WINDOW: 0, _REVERT: 0, _RAMP: 0, _ENABLED: 0}
+        self._controls = {LIMIT: _LIMIT_STEPS, WINDOW: 0, REVERT: 0, RAMP: 0, ENABLED: 0}
+        self._clips_at_w, self._hybrid = rated_w, hybrid
+        self._rated_w = min(rated_w, house.arrays[index].peak_w)
+        house.arrays[index].limit_w.set(rated_w)
 
     def receive(self, function: int) -> None:
         super().receive(function)
         if self._house.arrays[self._index].limit_w.lapsed:
-            self._controls[_ENABLED] = 0
+            self._controls[ENABLED] = 0
 
     def write(self, address: int, words: Sequence[int]) -> None:
         header = _BASE + len(_MARKER)
@@ -134,23 +149,61 @@ class SunSpecInverter(SunSpecDevice):
 
     def _control(self, written: dict[int, int]) -> None:
         controls = self._controls | written
-        require(controls[_LIMIT] <= _LIMIT_STEPS and controls[_ENABLED] in (0, 1))
+        require(controls[LIMIT] <= _LIMIT_STEPS and controls[ENABLED] in (0, 1))
         self._controls, array = controls, self._house.arrays[self._index]
-        limit_w = array.peak_w * controls[_LIMIT] / _LIMIT_STEPS if controls[_ENABLED] else math.inf
-        array.limit_w.hold(limit_w, controls[_REVERT] or math.inf, then=math.inf)
+        limit_w = self._rated_w * controls[LIMIT] / _LIMIT_STEPS
+        is_limited = controls[ENABLED] and controls[LIMIT] < _LIMIT_STEPS
+        array.limit_w.hold(
+            limit_w if is_limited else self._clips_at_w,
+            controls[REVERT] or math.inf,
+            then=self._clips_at_w,
+        )
+
+    def _shown_controls(self) -> Points:
+        return {offset: ("H", word) for offset, word in self._controls.items()}
 
     def _chain(self) -> list[ModelWords]:
-        controls: Points = {offset: ("H", word) for offset, word in self._controls.items()}
+        rated_sf = _exponent([self._rated_w], 0)
         return [
             self._common_model(b"Simulated inverter"),
             self._inverter_model(),
-            _model(_CONTROLS, 24, {**controls, 23: ("h", -2)}, signed=(24, 25)),
+            _model(_CONTROLS, 24, {**self._shown_controls(), 23: ("h", -2)}, signed=(24, 25)),
+            _model(_SETTINGS, 30, {2: ("H", self._rated_w / 10**rated_sf), 22: ("h", rated_sf)}),
+            *(self._dc_models() if self._hybrid else ()),
         ]
 
+    def _dc_models(self) -> list[ModelWords]:
+        battery, inputs = self._house.battery, self._dc_inputs()
+        storage: Points = {8: ("H", battery.soc_pct * 100 if battery else None), 22: ("h", -2)}
+        power_sf = _exponent([power_w or 0 for _, power_w, _ in inputs], 0)
+        points: Points = {4: ("h", power_sf), 5: ("h", 0), 8: ("H", len(inputs))}
+        for number, (label, power_w, energy_wh) in enumerate(inputs):
+            first = 10 + 20 * number
+            points |= {first: ("H", number + 1), first + 1: ("16s", label)}
+            points |= self._measured({first + 11: ("H", power_w and power_w / 10**power_sf)})
+            points[first + 12] = self._accumulator(energy_wh)
+        return [_model(_STORAGE, 24, storage), _model(_INPUTS, 8 + 20 * len(inputs), points)]
+
+    def _dc_inputs(self) -> list[tuple[bytes, float | None, float]]:
+        """Each one's label, power and counter. The battery's are named as Fronius names them."""
+        half_w, half_wh = self._house.arrays[self._index].power_w / 2, self._counters_wh()["pv"] / 2
+        battery_w, totals = self._battery_w(), self._house.totals()
+        return [
+            (b"MPPT 1", half_w, half_wh),
+            (b"MPPT 2", half_w, half_wh),
+            (b"StCha 3", max(battery_w, 0), totals.charged_wh),
+            (b"StDisCha 4", max(-battery_w, 0), totals.discharged_wh),
+        ]
+
+    def _battery_w(self) -> float:
+        battery = self._house.battery
+        return battery.power_w if battery and self._hybrid else 0
+
     def _inverter_model(self) -> ModelWords:
-        array, energy_wh = self._house.arrays[self._index], self._counters_wh()["pv"]
-        power_w = max(0.0, array.power_w)
-        current_a, night = power_w / VOLTAGE_V, array.available_w <= 0
+        array, battery_w = self._house.arrays[self._index], self._battery_w()
+        energy_wh = self._ac_yield_wh() if self._hybrid else self._counters_wh()["pv"]
+        power_w = max(0.0, array.power_w) - battery_w
+        current_a, night = abs(power_w) / VOLTAGE_V, array.available_w <= 0 and not battery_w
         state = self._night_state if night else _THROTTLED if array.is_curtailed else _PRODUCING
         blank = self.faults.sentinels or (night and self._sentinels_at_night)
 

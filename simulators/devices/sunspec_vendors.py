@@ -1,17 +1,31 @@
 """Where SolarEdge, Fronius and SMA depart from plain SunSpec."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
 from simulators.devices.device import Refusal, RefusedError, Table
 from simulators.devices.mapped import MappedDevice, Points, require
-from simulators.devices.sunspec import ModelWords, SunSpecInverter, SunSpecMeter
+from simulators.devices.sunspec import (
+    ENABLED,
+    LIMIT,
+    RAMP,
+    REVERT,
+    WINDOW,
+    ModelWords,
+    SunSpecInverter,
+    SunSpecMeter,
+)
+from simulators.physics import House
 
 _SOLAREDGE_LIMIT = 61441
 
 
 class SolarEdge(SunSpecInverter):
-    """Its meter is in the same chain, with export positive. Its own limit never lapses."""
+    """Its meter is in the same chain, with export positive. Its own limit never lapses.
+
+    Its AC side includes the house's battery.
+    """
 
     most_clients = 1
     idle_limit_s = 120
@@ -21,6 +35,9 @@ class SolarEdge(SunSpecInverter):
     _common_length = 65
     _sentinels_at_night = False
     _limit_pct = 100
+
+    def __init__(self, house: House, index: int = 0) -> None:
+        super().__init__(house, index, hybrid=house.battery is not None)
 
     def _chain(self) -> list[ModelWords]:
         return [
@@ -47,13 +64,19 @@ class SolarEdge(SunSpecInverter):
 
 
 class Fronius(SunSpecInverter):
-    """A write that it does not support is acknowledged and ignored."""
+    """A write that it does not support is acknowledged and ignored.
 
+    With "Inverter control via Modbus" off, it refuses every write.
+    """
+
+    allows_control = True
     _maker = b"Fronius"
     _phases = 3
     _sentinels_at_night = False
 
     def write(self, address: int, words: Sequence[int]) -> None:
+        if not self.allows_control:
+            raise RefusedError(Refusal.ILLEGAL_FUNCTION)
         with suppress(RefusedError):
             super().write(address, words)
 
@@ -63,8 +86,29 @@ class FroniusMeter(SunSpecMeter):
 
 
 class Sma(SunSpecInverter):
+    """It has no revert time, shows a limit of 0 % whatever it is set to, and stores its enable."""
+
     _maker = b"SMA"
     _night_state = None
+
+    def __init__(
+        self, house: House, index: int = 0, *, rated_w: float = math.inf, hybrid: bool = False
+    ) -> None:
+        super().__init__(house, index, rated_w=rated_w, hybrid=hybrid)
+        self._controls[ENABLED] = 1
+
+    def _control(self, written: dict[int, int]) -> None:
+        self.flash_writes += ENABLED in written
+        super()._control({at: word for at, word in written.items() if at in (LIMIT, ENABLED)})
+
+    def _shown_controls(self) -> Points:
+        unimplemented: Points = dict.fromkeys((WINDOW, REVERT, RAMP), ("H", None))
+        return super()._shown_controls() | unimplemented | {LIMIT: ("H", 0)}
+
+    def _dc_inputs(self) -> list[tuple[bytes, float | None, float]]:
+        """Six without labels or counters, of which two are in use."""
+        half_w = self._house.arrays[self._index].power_w / 2 or None
+        return [(b"", power_w, 0) for power_w in (half_w, half_w, None, None, None, None)]
 
 
 class SmaOwnMap(MappedDevice):

@@ -12,8 +12,13 @@ from edge_agent.devices.modbus.driver import Driver
 from edge_agent.devices.modbus.errors import RefusedError
 from edge_agent.devices.modbus.profile import ModbusProfile
 from edge_agent.devices.modbus.reader import Reader, Snapshot
+from edge_agent.devices.modbus.registers import Write
 from edge_agent.devices.modbus.role_map import HELD, RegisterMap
+from edge_agent.devices.modbus.solar import Solar, is_hybrid_reading
 from edge_agent.devices.profile import PHASES
+
+# Phases and total may come from different requests, so only a gross difference counts.
+_PHASES_SLACK_SHARE, _PHASES_SLACK_W = 0.75, 200
 
 
 class ModbusDevice(Device):
@@ -35,17 +40,46 @@ class ModbusDevice(Device):
         )
         self._reader: Reader | None = None
         self._is_reversed = role.export_is_positive
+        self._solar = Solar(self._lifetime_s) if setup.role == "inverter" else None
+        self._measured_timer_s: float | None = None
 
     @property
     def reading_names(self) -> Collection[str]:
-        return [name for name in self._registers.readings if not name.startswith(HELD)]
+        names = self._registers.readings
+        return [name for name in names if not (name.startswith(HELD) or is_hybrid_reading(name))]
+
+    @property
+    def fault(self) -> str | None:
+        if not self.reading("fault"):
+            return None
+        register, words = self._snapshot.sources["fault"]
+        return register.name(words, self._profile.word_order)
+
+    @property
+    def timeout_s(self) -> float | None:
+        if self._map.models and not self._registers.actions:
+            return None
+        return self._measured_timer_s or super().timeout_s
+
+    @property
+    def keeps_commands(self) -> bool:
+        if not self._map.models:
+            return super().keeps_commands
+        # Only the device can say which of its models' writes are used.
+        writes = [write for action in self._registers.actions for write in self._writes(action)]
+        return bool(writes) and not any(write.sets_timer for write in writes)
+
+    def why_unknown(self, name: str) -> str:
+        address = self._registers.readings[name].address
+        refusal = self._reader.refusals.get(name) if self._reader else None
+        return f"register {address} {f'is {refusal}' if refusal else 'holds no value'}"
 
     @property
     def garbling(self) -> str | None:
         return diagnosis.garbling(self._snapshot, self._profile.word_order)
 
     def can(self, action: str) -> bool:
-        writes = self._registers.actions.get(action, [])
+        writes = self._writes(action)
         return bool(writes) and all(write.step(self._snapshot.words) for write in writes)
 
     async def title(self) -> str:
@@ -90,24 +124,37 @@ class ModbusDevice(Device):
         for name in ("power_w", *PHASES) if self._is_reversed else ():
             if power_w := readings.get(name):
                 readings[name] = -power_w
-        self._driver.writes.poll_ends(readings)
-        return readings
+        if _phases_are_false(readings):
+            readings |= dict.fromkeys(PHASES)
+        now, writes = self._clock.monotonic(), self._driver.writes
+        if (left_s := readings.get("time_left_s")) and now - writes.written_at <= self._lifetime_s:
+            self._measured_timer_s = round(left_s + now - writes.written_at)
+        writes.poll_ends(readings, now)
+        return self._solar.alone(readings, now) if self._solar else readings
+
+    @property
+    def _ignoring(self) -> str | None:
+        order = self._driver.writes.ignored
+        return order and f"acknowledges the write to {order.write.address}, and ignores it"
+
+    def _writes(self, action: str) -> list[Write]:
+        writes = self._registers.actions.get(action, [])
+        return [write for write in writes if write.applies(self._readings)]
 
     def _takes(self, action: str) -> bool:
         return action in self._registers.actions
 
     async def _act(self, action: str, set_point: float, stops: bool) -> None:
-        writes = self._registers.actions.get(action, [])
-        await self._driver.run(writes, set_point, self._snapshot.words, stops=stops)
+        writes, words = self._writes(action), self._snapshot.words
+        await self._driver.run(writes, set_point, words, self._readings, stops=stops)
 
     async def _discover(self) -> Reader:
         role = self._map
         if role.models:
             self._registers = await sunspec.locate(self.bus, self.target, role, self.setup.channel)
         if role.export_is_positive_on and not role.export_is_positive:
-            maker = (await sunspec.identify(self.bus, self.target)).manufacturer.lower()
-            makers = tuple(each.lower() for each in role.export_is_positive_on)
-            self._is_reversed = maker.startswith(makers)
+            maker = (await sunspec.identify(self.bus, self.target)).manufacturer
+            self._is_reversed = sunspec.is_among(maker, role.export_is_positive_on)
         return Reader(self.bus, self.target, self._profile, self._registers.readings)
 
     def _back_off(self, error: DeviceError) -> None:
@@ -116,3 +163,12 @@ class ModbusDevice(Device):
         self._reader = None
         if not isinstance(error, RefusedError) or error.lacks_unit:
             self._driver.writes.doubt()
+
+
+def _phases_are_false(readings: Readings) -> bool:
+    """Some meters and dongles answer zeros for phases that they do not measure."""
+    total_w = readings.get("power_w")
+    phases_w = [power_w for name in PHASES if (power_w := readings.get(name)) is not None]
+    if total_w is None or len(phases_w) < len(PHASES):
+        return False
+    return abs(sum(phases_w) - total_w) > _PHASES_SLACK_SHARE * abs(total_w) + _PHASES_SLACK_W

@@ -58,7 +58,12 @@ def garbling(snapshot: Snapshot, order: WordOrder) -> str | None:
 
 def watchdog(device: Device, registers: RegisterMap) -> Iterator[Finding]:
     role, timeout_s = device.setup.profile.roles[device.role], device.timeout_s
-    if not registers.actions or device.role == "inverter":
+    if not registers.actions:
+        return
+    if device.role == "inverter":
+        if device.keeps_commands:
+            text = "It has no timer for a limit, which would outlast a crash until the next start."
+            yield Finding(device.name, text, is_fault=False)
         return
     writes = [write for each in registers.actions.values() for write in each]
     arming = next((write for write in writes if write.read_back == "timeout_s"), None)

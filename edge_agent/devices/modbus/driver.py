@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from math import inf
 
+from edge_agent.devices.device import Readings
 from edge_agent.devices.errors import DeviceError
 from edge_agent.devices.modbus.bus import Bus, Target
 from edge_agent.devices.modbus.profile import ModbusProfile
@@ -36,10 +37,19 @@ class Driver:
         self._served: set[str | int] = set()
 
     async def run(
-        self, writes: Sequence[Write], set_point: float, words: Words, *, stops: bool
+        self,
+        writes: Sequence[Write],
+        set_point: float,
+        words: Words,
+        readings: Readings,
+        *,
+        stops: bool,
     ) -> None:
         """Sends what is due. The first write of an action that `stops` is never put off."""
-        orders = [self._order(write, set_point, words) for write in writes]
+        orders = [
+            self._order(write, min(set_point, readings.get(write.most_from or "") or inf), words)
+            for write in writes
+        ]
         async with self._busy:
             if self._connection != self._bus.connection_count:
                 self._connection = self._bus.connection_count

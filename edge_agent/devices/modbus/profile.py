@@ -104,8 +104,8 @@ def _with_base(document: Any) -> Any:
     if name not in shipped:
         raise ValueError(f'extends "{name}", which is not shipped{suggestion(name, shipped)}')
     base = _with_base(tomllib.loads(shipped[name].read_text(encoding="utf-8")))
-    # A capture vouches for one profile only.
-    return _merged(base | {"capture": ""}, document)
+    # A capture or a source vouches for one profile only.
+    return _merged(base | {"capture": "", "sources": ""}, document)
 
 
 def _merged(base: Any, own: Any) -> Any:

@@ -35,10 +35,12 @@ class Reader:
         self._bus = bus
         self._target = target
         self._requests = list(_joined(registers, profile))
+        self.refusals: dict[str, RefusedError] = {}
+        """Why the latest read lacks these readings."""
 
     async def read(self) -> Snapshot:
         """Firmware differs, so a register that the device lacks costs only its own reading."""
-        snapshot, refusal = Snapshot({}), None
+        snapshot, refusal, self.refusals = Snapshot({}), None, {}
         pending, planned = self._requests[::-1], []
         while pending:
             table, span, registers = request = pending.pop()
@@ -53,6 +55,7 @@ class Reader:
                         Request(table, at.span, {name: at}) for name, at in registers.items()
                     ]
                     continue
+                self.refusals |= dict.fromkeys(registers, error)
             else:
                 words = dict(zip(span, read, strict=True))
                 snapshot.sources.update({name: (at, words) for name, at in registers.items()})

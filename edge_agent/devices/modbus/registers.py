@@ -68,13 +68,19 @@ class _Layout(Section):
 class Register(_Layout):
     table: Table | None = None
     """Where it is, if not in the profile's table."""
+    word_order: WordOrder | None = None
+    """If not the profile's."""
     unknown: list[int] = Field(default_factory=list)
     """Bit patterns that stand for no value."""
     unknown_high_word: int | None = None
+    zero_for: list[int] = Field(default_factory=list)
+    """Bit patterns that stand for 0."""
     true_from: float | None = None
     """Makes the value a flag: 1 from this number up, otherwise 0."""
     true_for: list[int | str] | None = None
     """Makes the value a flag: 1 for these numbers or letters, otherwise 0."""
+    names: dict[str, str] = Field(default_factory=dict)
+    """What a fault's numbers or letters mean."""
 
     @property
     def span(self) -> range:
@@ -85,15 +91,15 @@ class Register(_Layout):
         return range(min(ends), max(ends) + 1)
 
     def decode(self, words: Words, order: WordOrder) -> float | None:
-        own = [words[address] for address in range(self.address, self.address + self.word_count)]
+        raw = self._bytes(words, order)
         if self.type == "letter":
-            letter = chr(own[0] >> 8)
+            letter = chr(raw[0])
             return float(letter in (self.true_for or ())) if "A" <= letter <= "Z" else None
-        if order == "low_first":
-            own.reverse()
-        raw = b"".join(word.to_bytes(2) for word in own)
         (number,) = struct.unpack(_FORMATS[self.type], raw)
-        is_marker = int.from_bytes(raw) in self.unknown or own[0] == self.unknown_high_word
+        bits = int.from_bytes(raw)
+        if bits in self.zero_for:
+            return 0.0
+        is_marker = bits in self.unknown or int.from_bytes(raw[:2]) == self.unknown_high_word
         step = self.step(words)
         if is_marker or step is None or not math.isfinite(number * step):
             return None
@@ -101,6 +107,17 @@ class Register(_Layout):
             return float(number in self.true_for)
         value: float = number * step or 0.0
         return value if self.true_from is None else float(value >= self.true_from)
+
+    def name(self, words: Words, order: WordOrder) -> str:
+        raw = self._bytes(words, order)
+        code = chr(raw[0]) if self.type == "letter" else str(int.from_bytes(raw))
+        return self.names.get(code, f"error {code}")
+
+    def _bytes(self, words: Words, order: WordOrder) -> bytes:
+        own = [words[address] for address in range(self.address, self.address + self.word_count)]
+        if self.type != "letter" and (self.word_order or order) == "low_first":
+            own.reverse()
+        return b"".join(word.to_bytes(2) for word in own)
 
 
 Operand = float | Literal["set_point", "timer"]
@@ -113,6 +130,8 @@ class Write(_Layout):
     followed_by: list[Operand] = Field(default_factory=list)
     """Unscaled values for the next registers, in the same request."""
     most: float | None = None
+    most_from: str | None = None
+    """A reading that limits the value too, where the device gives it."""
     function: WriteFunction = 16
     read_back: str | None = None
     """The reading that shows what the device holds."""
@@ -124,6 +143,24 @@ class Write(_Layout):
     retry_s: float = Field(60, gt=0)
     """How long to wait before repeating a stored write that did not take."""
     only_if_zero: bool = False
+    only_while: str | None = None
+    not_while: str | None = None
+    """Flags that choose between the writes of an action."""
+    again_while: str | None = None
+    """A flag that shows that the device has dropped this write, which is then refreshed."""
+
+    @property
+    def readings_used(self) -> list[str]:
+        named = self.read_back, self.most_from, self.only_while, self.not_while, self.again_while
+        return [name for name in named if name]
+
+    @property
+    def sets_timer(self) -> bool:
+        return "timer" in (self.value, *self.followed_by)
+
+    def applies(self, readings: Mapping[str, float | None]) -> bool:
+        is_wanted = self.only_while is None or readings.get(self.only_while)
+        return bool(is_wanted) and not readings.get(self.not_while or "")
 
     @model_validator(mode="after")
     def _can_be_sent(self) -> Self:
@@ -131,7 +168,7 @@ class Write(_Layout):
             raise ValueError("a letter cannot be written")
         if self.function != 16 and (self.word_count > 1 or self.followed_by):
             raise ValueError(f"function {self.function} writes one register; use function 16")
-        if self.stored and self.refresh != "never":
+        if self.stored and (self.refresh != "never" or self.again_while):
             raise ValueError("a stored setting must not be refreshed: that wears the flash")
         return self
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from pydantic import Field
 
 from edge_agent.devices.modbus.registers import Register, Write
+from edge_agent.devices.modbus.solar import HYBRID
 from edge_agent.devices.profile import PHASES, Role, RoleProfile
 from gridpact.settings import Section
 from gridpact.settings.fields import suggestion
@@ -19,21 +20,22 @@ class _Vocabulary(NamedTuple):
 
 _VOCABULARIES: dict[Role, _Vocabulary] = {
     "meter": _Vocabulary(("power_w", "import_wh", "export_wh"), PHASES),
-    "inverter": _Vocabulary(("power_w", "energy_wh"), (), ("limit", "release"), True),
-    "heater": _Vocabulary(
-        ("power_w",), ("temperature_c", "limit_c", "fault", "timeout_s"), ("heat",)
+    "inverter": _Vocabulary(
+        ("power_w", "energy_wh"), ("asleep", "rated_w", *HYBRID), ("limit", "release"), True
     ),
+    "heater": _Vocabulary(("power_w",), ("temperature_c", "limit_c", "fault"), ("heat",)),
     "relay": _Vocabulary(("on",), (), ("on", "off")),
     "thermometer": _Vocabulary(("temperature_c",)),
     "charger": _Vocabulary(
         ("plugged", "power_w"),
-        ("energy_wh", "fault", "timeout_s", "failsafe_a"),
+        ("energy_wh", "fault", "failsafe_a"),
         ("charge", "pause"),
     ),
     "battery": _Vocabulary(
         ("soc_pct", "power_w"), (), ("charge", "discharge", "hold", "release"), True
     ),
 }
+_OF_COMMANDED_ROLES = ("timeout_s", "time_left_s", "locked")
 # Readings under this prefix serve the actions, and mean nothing to the rest of the gateway.
 HELD = "held_"
 
@@ -58,6 +60,10 @@ class SunSpecModel(RegisterMap):
     ids: list[int]
     optional: bool = False
     """Adds to the role if the device has it. Of the others, the first in the chain is used."""
+    only_on: list[str] = Field(default_factory=list)
+    """The manufacturers that this is for. It then overrides the others."""
+    absolute: bool = False
+    """Its addresses are the manufacturer's own, outside the chain."""
 
 
 class Expectation(Register):
@@ -82,6 +88,7 @@ class RoleMap(RegisterMap, RoleProfile):
     def check_as(self, role: Role, most_registers: int) -> None:
         vocabulary = _VOCABULARIES[role]
         known = vocabulary.required + vocabulary.optional
+        known += _OF_COMMANDED_ROLES if vocabulary.actions else ()
         maps: list[RegisterMap] = [*self.models] or [self]
         for each in maps:
             is_extra = isinstance(each, SunSpecModel) and each.optional
@@ -103,7 +110,8 @@ class RoleMap(RegisterMap, RoleProfile):
             raise ValueError(f"{role} takes exactly these actions: {', '.join(wanted) or 'none'}")
         for name, writes in registers.actions.items():
             for write in writes:
-                if write.read_back and write.read_back not in registers.readings:
-                    raise ValueError(f'{role} action {name} reads back no "{write.read_back}"')
-                if "timer" in (write.value, write.refresh, *write.followed_by) and not self.timer:
+                for used in write.readings_used:
+                    if used not in registers.readings:
+                        raise ValueError(f'{role} action {name} reads back no "{used}"')
+                if (write.sets_timer or write.refresh == "timer") and not self.timer:
                     raise ValueError(f"{role} action {name} needs a [{role}.timer]")

@@ -1,14 +1,29 @@
-"""A PV inverter, which may be able to limit its output."""
+"""A PV inverter, which may be able to limit its output.
+
+One that refuses or ignores a limit is no longer offered for curtailment. It gets a trial now and
+then, and is offered again once it has passed one.
+"""
 
 from edge_agent.devices.device import Device
 from edge_agent.devices.roles.part import Part
+
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 60, 900
+# How long it may take to come down to a limit, and how near it must come, as a share of its rating.
+_RAMP_S = 180
+_SLACK_SHARE = 0.1
 
 
 class Inverter(Part):
     def __init__(self, device: Device, *, peak_w: float) -> None:
         super().__init__(device)
         self.peak_w = peak_w
-        self._has_limited = False
+        self._rated_w = peak_w
+        self._has_limited: bool | None = None
+        """None until the device has said whether a limit from before our start can have lasted."""
+        self._over_since: float | None = None
+        self._wait_s = _FIRST_WAIT_S
+        self._trial_at: float | None = None
+        self._trial_w: float | None = None
 
     @property
     def power_w(self) -> float | None:
@@ -21,13 +36,68 @@ class Inverter(Part):
 
     @property
     def can_curtail(self) -> bool:
-        return self.device.can("limit")
+        return self.device.can("limit") and not self.device.refusal and self._trial_w is None
 
     async def limit(self, share: float | None) -> None:
-        """A share of its rating. None lifts our limit, and leaves anyone else's alone."""
-        if share is not None and self.can_curtail:
-            self._has_limited = True
-            await self.device.act("limit", 100 * min(max(share, 0), 1))
+        """A share of its panels' peak. None lifts our limit, and leaves anyone else's alone."""
+        device = self.device
+        self._rated_w = device.reading("rated_w") or self._rated_w
+        if self._has_limited is None and device.can("release"):
+            self._has_limited = device.keeps_commands
+        if device.refusal or self._trial_w is not None:
+            await self._try_again()
+        elif share is not None and self.can_curtail:
+            await self._hold_to(max(share, 0) * self.peak_w)
         elif share is None and self._has_limited:
+            await self.release()
+
+    async def release(self) -> None:
+        """Lifts our limit, whatever it has refused before."""
+        self._over_since = self._trial_w = None
+        if self._has_limited:
             await self.device.act("release", stops=True)
             self._has_limited = not self.device.answering or self.device.refusal is not None
+
+    async def _hold_to(self, limit_w: float) -> None:
+        device, now = self.device, self.device.setup.clock.monotonic()
+        self._has_limited = True
+        await device.act("limit", 100 * min(limit_w / self._rated_w, 1))
+        if not self._exceeds(limit_w):
+            self._over_since = None
+        elif self._over_since is None:
+            self._over_since = now
+        elif now - self._over_since >= _RAMP_S:
+            device.disobedience = f"went on producing above a limit of {limit_w:.0f} W"
+
+    def _exceeds(self, limit_w: float) -> bool:
+        """By its AC side, since a hybrid's panels may rightly give more to its battery."""
+        output_w = self.device.reading("output_w") if self.device.answering else None
+        return output_w is not None and output_w > limit_w + _SLACK_SHARE * self._rated_w
+
+    async def _try_again(self) -> None:
+        device, now = self.device, self.device.setup.clock.monotonic()
+        if self._trial_at is None:
+            self._trial_at = now + self._wait_s
+        if self._trial_w is None:
+            if now < self._trial_at or (trial_w := self._telling_limit_w()) is None:
+                return
+            self._trial_w, self._trial_at, self._over_since = trial_w, now, None
+        await self._hold_to(self._trial_w)
+        if now == self._trial_at:
+            return
+        if device.answering and not self._exceeds(self._trial_w):
+            device.disobedience = None
+        if not device.refusal:
+            self._wait_s = _FIRST_WAIT_S
+        elif now - self._trial_at < _RAMP_S:
+            return
+        else:
+            self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
+        self._trial_at = self._trial_w = None
+
+    def _telling_limit_w(self) -> float | None:
+        """Full power shows whether it takes a write. Whether it obeys shows only in a real cut."""
+        if not self.device.disobedience:
+            return self._rated_w
+        half_w = (self.device.reading("output_w") or 0) / 2
+        return half_w if self._exceeds(half_w) else None
