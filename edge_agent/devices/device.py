@@ -126,7 +126,8 @@ class Device(ABC):
     @property
     def keeps_commands(self) -> bool:
         """Whether a command is known to outlast the agent."""
-        return not self.setup.profile.has_own_timer(self.role)
+        profile = self.setup.profile
+        return profile.roles[self.role].takes_commands and not profile.has_own_timer(self.role)
 
     @property
     def answering(self) -> bool:

@@ -134,7 +134,8 @@ class Wiring:
         await asyncio.create_task(self._insist_on(release))
 
     async def _insist_on(self, release: Callable[[], Awaitable[None]]) -> None:
-        left = list(self._timerless)
+        inverters = [each for each in self.devices if each.role == "inverter" and not each.refusal]
+        left = self._timerless + [each for each in inverters if each.keeps_commands]
         with suppress(TimeoutError):
             async with asyncio.timeout(_RELEASE_S):
                 for attempt in range(_RELEASE_ATTEMPTS):

@@ -124,7 +124,7 @@ class Household:
     async def release(self) -> None:
         async def let_go() -> None:
             releases = [load.output.release() for load in self.loads]
-            await self.wiring.command([*releases, *self._limit_pv(None)])
+            await self.wiring.command([*releases, *(each.release() for each in self.inverters)])
 
         await self.wiring.insist_on(let_go)
         self.wiring.close()

@@ -52,6 +52,9 @@ class _Inverter(roles.Inverter):
     async def limit(self, share: float | None) -> None:
         self._array.limit_w.set(inf if share is None else max(share, 0) * self.peak_w)
 
+    async def release(self) -> None:
+        await self.limit(None)
+
 
 class _Heater(roles.Heater):
     power_w: float = 0

@@ -61,7 +61,7 @@ class AlfenEve(MappedDevice):
             344: ("f", car.power_w),
             374: ("d", self._counters_wh()["charger"]),
         }
-        state = b"C2" if car.power_w else b"B1" if car.plugged else b"A"
+        state = b"C" if car.power_w else b"B" if car.plugged else b"A"
         return {
             **self._measured(readings),
             1201: ("10s", self._fault_state or state),

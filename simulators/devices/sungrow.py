@@ -1,6 +1,6 @@
 """A Sungrow SH hybrid with its meter: low word first.
 
-Its forced mode never ends by itself. Its external EMS mode ends when its heartbeat has counted down.
+Its forced mode never ends by itself. Its external EMS mode ends when its heartbeat runs out.
 """
 
 import math

@@ -46,7 +46,9 @@ class Inverter(Part):
             self._has_limited = device.keeps_commands
         if device.refusal or self._trial_w is not None:
             await self._try_again()
-        elif share is not None and self.can_curtail:
+            return
+        self._trial_at = None
+        if share is not None and self.can_curtail:
             await self._hold_to(max(share, 0) * self.peak_w)
         elif share is None and self._has_limited:
             await self.release()
@@ -80,6 +82,9 @@ class Inverter(Part):
             self._trial_at = now + self._wait_s
         if self._trial_w is None:
             if now < self._trial_at or (trial_w := self._telling_limit_w()) is None:
+                if device.disobedience:
+                    # It may yet obey, and must not then stay limited.
+                    await self.release()
                 return
             self._trial_w, self._trial_at, self._over_since = trial_w, now, None
         await self._hold_to(self._trial_w)
