@@ -48,7 +48,7 @@ def audit(network: Network, deals: Sequence[Deal]) -> list[Finding]:
     for seller, buyer, trades, price in deals:
         buying, selling = positions[buyer], positions[seller]
         buying.bought += trades
-        buying.dearest_purchase = max(buying.dearest_purchase, price)
+        buying.dearest_purchase = max(buying.dearest_purchase, price + network.toll(seller, buyer))
         selling.sold += trades
         selling.cheapest_sale = min(selling.cheapest_sale, price)
     if findings := list(_beyond_means(positions, network.terms)):
@@ -109,7 +109,7 @@ def _blocking_chain(
 
     Under full substitutability, any blocking set holds such a chain.
     """
-    open_links = [pair for pair, trades in spare.items() if trades > 0]
+    open_links = [(*pair, network.toll(*pair)) for pair, trades in spare.items() if trades > 0]
     asks, bids, margins = {}, {}, {}
     for name, position in positions.items():
         asks[name], bids[name], margins[name] = _reservation_prices(position, network.terms)
@@ -130,7 +130,7 @@ def _blocking_chain(
 
 
 def _find_chain(
-    links: Sequence[tuple[str, str]],
+    links: Sequence[tuple[str, str, int]],
     asks: Mapping[str, float],
     bids: Mapping[str, float],
     margins: Mapping[str, float],
@@ -143,14 +143,14 @@ def _find_chain(
     improved = True
     while improved:
         improved = False
-        for seller, buyer in links:
+        for seller, buyer, toll in links:
             ask, chain = offers[seller]
             price = max(ask + _TOLERANCE_TICKS, terms.floor_ticks)
             if price > terms.cap_ticks:
                 continue
-            resold = max(price + margins[buyer], terms.floor_ticks - _TOLERANCE_TICKS)
+            resold = max(price + toll + margins[buyer], terms.floor_ticks - _TOLERANCE_TICKS)
             cheaper = resold < offers[buyer][0]
-            if price < bids.get(buyer, -inf) or (cheaper and buyer in chain[1:]):
+            if price + toll < bids.get(buyer, -inf) or (cheaper and buyer in chain[1:]):
                 return (*chain, buyer)
             if cheaper:
                 offers[buyer] = (resold, (*chain, buyer))

@@ -22,6 +22,7 @@ class _Trades:
 
     seller: str
     buyer: str
+    toll: int
     available: dict[int, int]
     offered: dict[int, int] = field(default_factory=dict)
     """Those of the available trades that the leader has offered, and is bound by."""
@@ -123,7 +124,11 @@ class PriceAdjustment:
     def _start(self, network: Network) -> None:
         self._network, self._narrowed = network, None
         opening = network.terms.cap_ticks if self._descending else network.terms.floor_ticks
-        self._links = [_Trades(s, b, {opening: n}) for s, b, n in sorted(network.links) if n]
+        self._links = [
+            _Trades(s, b, network.toll(s, b), {opening: n})
+            for s, b, n in sorted(network.links)
+            if n
+        ]
         self._leads: defaultdict[str, list[_Trades]] = defaultdict(list)
         self._follows: defaultdict[str, list[_Trades]] = defaultdict(list)
         for link in self._links:
@@ -144,8 +149,11 @@ class PriceAdjustment:
         )
 
     def _menu(self, led: _Lots, followed: _Lots) -> Menu:
-        sides = (followed, led) if self._descending else (led, followed)
-        return Menu(*(tuple([Lot(trades, price) for _, price, trades in lots]) for lots in sides))
+        buy, sell = (followed, led) if self._descending else (led, followed)
+        return Menu(
+            tuple([Lot(trades, price + link.toll) for link, price, trades in buy]),
+            tuple([Lot(trades, price) for _, price, trades in sell]),
+        )
 
     def _taken(
         self, name: str, choices: Choices
@@ -164,10 +172,11 @@ class PriceAdjustment:
 
     def _buying_price(self, supplier: str, deals: Sequence[Deal]) -> int:
         """Its dearest purchase, or else what its cheapest sale leaves after the fee."""
-        fee, terms = self._network.supplier_fees[supplier], self._network.terms
-        paid = [deal.price for deal in deals if deal.buyer == supplier]
+        network = self._network
+        fee, entry_fee = network.supplier_fees[supplier], network.entry_fees.get(supplier, 0)
+        paid = [p + network.toll(s, b) - entry_fee for s, b, _, p in deals if b == supplier]
         left = [deal.price - fee for deal in deals if deal.seller == supplier]
-        return max(paid) if paid else min(left, default=terms.floor_ticks)
+        return max(paid) if paid else min(left, default=network.terms.floor_ticks)
 
 
 def _add(counts: dict[int, int], price: int, trades: int) -> None:

@@ -45,7 +45,7 @@ def find_equilibrium(network: Network, orders: Sequence[Order]) -> Equilibrium:
     # A cycle holds each link once at most, and two arcs to or from the ground.
     priority = len(links) + 3
 
-    arcs = [Arc(nodes[s].outlet, nodes[b].inlet, trades, 0, 1) for s, b, trades in links]
+    arcs = [Arc(nodes[s].outlet, nodes[b].inlet, n, network.toll(s, b), 1) for s, b, n in links]
     for supplier, buys, trades, limit, needed in orders:
         hub, tie_cost = nodes[supplier].hub, 1 - priority * needed
         ends = (hub, GROUND) if buys else (GROUND, hub)

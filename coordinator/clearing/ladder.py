@@ -6,6 +6,7 @@ price lands where the answers leave no doubt, the next round's rungs divide the 
 So rounds grow with the logarithm of the price range, where the paper's methods take one a tick.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 
 from coordinator.clearing.equilibrium import Order, find_equilibrium
@@ -22,7 +23,8 @@ class Ladder:
     """Each asked agent must be a household that trades with one supplier and nobody else.
 
     `guess` is the supplier's likely buying price; a good one saves rounds and changes nothing
-    else. `turn` says which household comes first when a remainder is shared.
+    else. `markups` are what it is likely to be higher by on each segment.
+    `turn` says which household comes first when a remainder is shared.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class Ladder:
         *,
         rungs: int = DEFAULT_RUNGS,
         guess: int | None = None,
+        markups: Mapping[str, int] | None = None,
         turn: int = 0,
     ) -> None:
         if rungs < 1:
@@ -41,8 +44,10 @@ class Ladder:
         self._rounds = 0
         self._books = _open_books(network)
         self._book_of = {name: book for book in self._books for name in book.households}
+        above = Counter(network.supplier_fees)
+        above.update(markups)
         self._quoted = {
-            book: _opening_rungs(network.terms, rungs, guess, network.supplier_fees[book.supplier])
+            book: _opening_rungs(network.terms, rungs, guess, above[book.supplier])
             for book in self._books
             if book.households
         }
@@ -129,7 +134,7 @@ def _open_books(network: Network) -> list[OrderBook]:
     return list(books.values())
 
 
-def _opening_rungs(terms: Terms, count: int, guess: int | None, fee: int) -> list[int]:
+def _opening_rungs(terms: Terms, count: int, guess: int | None, markup: int) -> list[int]:
     """Both ends of the range, which tell needs from wishes, and the rest around the guess."""
     lowest, highest = terms.floor_ticks - 1, terms.cap_ticks
     if guess is None:
@@ -138,7 +143,7 @@ def _opening_rungs(terms: Terms, count: int, guess: int | None, fee: int) -> lis
         near = max((highest - lowest) // 100, 2)
         offsets = [0, -1]
         offsets += [side * near * ring**2 for ring in range(1, count) for side in (1, -1)]
-        inner = [terms.clamped(guess + fee + offset) for offset in offsets[: max(count - 2, 0)]]
+        inner = [terms.clamped(guess + markup + offset) for offset in offsets[: max(count - 2, 0)]]
     return sorted({lowest, highest, *inner})
 
 

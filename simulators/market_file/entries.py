@@ -32,6 +32,14 @@ class LinkEntry(Section):
     max_kwh: Kwh
 
 
+class SegmentEntry(Section):
+    id: Id
+    parent: Id
+    import_limit_kwh: Kwh
+    export_limit_kwh: Kwh
+    fee_per_kwh: Cost = 0
+
+
 class MarketEntry(Section):
     stage: Literal["real-time", "forward"]
     trade_kwh: float = Field(gt=0, le=_MOST_KWH)
@@ -41,6 +49,7 @@ class MarketEntry(Section):
     agents: list[dict[str, Any]] = Field(min_length=1)
     """Read one by one, since an agent's keys depend on its kind and on the stage."""
     links: list[LinkEntry]
+    segments: list[SegmentEntry] = Field(default_factory=list)
 
 
 class AgentEntry(Section):

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Mapping
 
 from coordinator.market import Market
+from coordinator.segments.tree import MOST_SEGMENTS
 from gridpact.market.preferences import ForwardProsumer, Preferences, RealTimeGenerator
 from gridpact.market.terms import Terms
 
 LIMIT_MIB = 16
-_MOST_ENTRIES = {"agents": 20_000, "links": 100_000}
+_MOST_ENTRIES = {"agents": 20_000, "links": 100_000, "segments": MOST_SEGMENTS}
 _MOST_TICKS = 10_000_000
 _MOST_CURVED_TRADES = 300_000
 _FINEST_TICK_PER_KWH = 0.00001
@@ -43,7 +44,9 @@ def check_size(market: Market) -> None:
 def check_adjustable(market: Market) -> None:
     """Trade by trade, every trade's price may have to cross the whole range."""
     ticks = market.terms.cap_ticks - market.terms.floor_ticks
-    trades = round(sum(link.max_kwh for link in market.links) / market.terms.energy_kwh(1))
+    kwh = sum(link.max_kwh for link in market.links)
+    kwh += sum(each.import_limit_kwh + each.export_limit_kwh for each in market.segments)
+    trades = round(kwh / market.terms.energy_kwh(1))
     if ticks * trades > _MOST_TICKS_TIMES_TRADES:
         raise ValueError(
             f"{trades:,} trades on the links times {ticks:,} ticks from the floor to the cap is"

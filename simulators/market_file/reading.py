@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from coordinator.market import Link, Market
+from coordinator.market import Link, Market, Segment
 from gridpact.errors import InputError
 from gridpact.market.preferences import Preferences
 from gridpact.market.terms import Terms
@@ -84,7 +84,12 @@ def _market(document: object) -> Market:
         if agent.id in agents:
             raise ValueError(f'agents[{index + 1}].id: "{agent.id}" is used twice')
         agents[agent.id] = agent.preferences(entry.trade_kwh)
-    market = Market(terms, agents, [Link(to.seller, to.buyer, to.max_kwh) for to in entry.links])
+    links = [Link(to.seller, to.buyer, to.max_kwh) for to in entry.links]
+    segments = [
+        Segment(s.id, s.parent, s.import_limit_kwh, s.export_limit_kwh, s.fee_per_kwh)
+        for s in entry.segments
+    ]
+    market = Market(terms, agents, links, segments)
     check_size(market)
     return market
 
