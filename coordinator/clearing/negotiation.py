@@ -15,7 +15,7 @@ class Negotiation(Protocol):
         """Whether these choices, which fit the menus, square with the agent's earlier ones."""
 
     def narrow(self, network: Network) -> None:
-        """Carries on in a network from which some asked agents have gone."""
+        """Carries on in a network from which some asked agents have gone, or whose limits moved."""
 
     def hear(self, answers: Mapping[str, Choices]) -> None:
         """Ends the round. Every agent that was asked and is still in the network must answer."""

@@ -12,6 +12,7 @@ from coordinator.gate.hosted_agents import forward_network, real_time_network
 from coordinator.gate.live_market import LiveMarket
 from coordinator.gate.outlook import Forecaster, Horizon
 from coordinator.gate.rounds import Hearing, Rounds
+from coordinator.gate.tree_market import TreeMarket
 from coordinator.grid.expectations import estimate_demand_wh
 from coordinator.grid.sources import PriceSource
 from coordinator.ledger import ClosedMarket, Ledger, MarketRecord
@@ -87,11 +88,17 @@ class Gate:
         markets = []
         for interval in sorted(due - {record.market.interval for record in held}):
             expected, offer = horizon.expected_ticks(interval), horizon.offers.get(interval)
+            tree = self._tree(horizon, interval)
             network_for = partial(
-                forward_network, self._settings, interval, expected_ticks=expected, offer=offer
+                forward_network,
+                self._settings,
+                interval,
+                expected_ticks=expected,
+                offer=offer,
+                tree=tree,
             )
             market = MarketId(interval, Stage.FORWARD)
-            markets.append(await self._open(market, network_for, hearing, expected, expected))
+            markets.append(await self._open(market, network_for, hearing, expected, expected, tree))
         await self._rounds.negotiate(markets, hearing, coming.start)
         return [self._closed(market, horizon, hearing) for market in markets]
 
@@ -99,28 +106,37 @@ class Gate:
         ledger, interval, known = self._ledger, horizon.coming, horizon.known_homes
         held_wh = await asyncio.to_thread(ledger.positions_wh, MarketId(interval, Stage.FORWARD))
         offer, expected = horizon.offers.get(interval), horizon.expected_ticks(interval)
+        tree = self._tree(horizon, interval)
+        estimate = cache(partial(estimate_demand_wh, ledger, interval, settings=self._market))
 
-        @cache
-        def unheld_wh(absent: frozenset[str]) -> int:
-            demand_wh = estimate_demand_wh(ledger, interval, absent, self._market)
-            return sum(demand_wh[home] - held_wh[home] for home in absent)
+        def estimates_wh(present: Collection[str]) -> dict[str, int]:
+            return estimate(frozenset(known.difference(present)))
 
         def absent_wh(present: Collection[str]) -> int:
             # A home that has left draws nothing, so what it bought forward is sold on.
             unused_wh = sum(held_wh[home] for home in horizon.departed_homes - {*present})
-            return unheld_wh(frozenset(known.difference(present))) - unused_wh
+            return sum(wh - held_wh[home] for home, wh in estimates_wh(present).items()) - unused_wh
 
         def network_for(homes: Collection[str]) -> Network:
-            unserved_wh = absent_wh(homes)
-            return real_time_network(self._settings, interval, homes, held_wh, unserved_wh, offer)
+            unserved_wh, drawn_wh = absent_wh(homes), estimates_wh(homes)
+            return real_time_network(
+                self._settings, interval, homes, held_wh, unserved_wh, offer, tree, drawn_wh
+            )
 
         market_id = MarketId(interval, Stage.REAL_TIME)
         guess = expected if offer else horizon.prices.latest
-        market = await self._open(market_id, network_for, hearing, expected, guess)
+        market = await self._open(market_id, network_for, hearing, expected, guess, tree)
         await self._rounds.negotiate([market], hearing, interval.start)
         closed = self._closed(market, horizon, hearing, absent_wh(hearing.attending))
         await self._commit([closed])
-        self._forecaster.learn(closed, hearing, held_wh)
+        self._forecaster.learn(closed, horizon, hearing, held_wh)
+
+    def _tree(self, horizon: Horizon, interval: Interval) -> TreeMarket | None:
+        if not horizon.segments:
+            return None
+        return TreeMarket(
+            self._settings, horizon.segments, interval, horizon.expected_ticks(interval)
+        )
 
     async def _open(
         self,
@@ -129,10 +145,17 @@ class Gate:
         hearing: Hearing,
         expected: int,
         guess: int,
+        tree: TreeMarket | None,
     ) -> LiveMarket:
         network = await asyncio.to_thread(network_for, hearing.attending)
         return LiveMarket(
-            market, self._market, network, network_for, expected_ticks=expected, guess=guess
+            market,
+            self._market,
+            network,
+            network_for,
+            expected_ticks=expected,
+            guess=guess,
+            tree=tree,
         )
 
     def _closed(
@@ -163,12 +186,15 @@ class Gate:
             surplus_wh=outcome.surplus * trade_wh if physical else 0,
             absent_wh=absent_wh,
         )
-        deals = [(d.seller, d.buyer, d.trades * trade_wh, d.price * tick) for d in outcome.deals]
+        tree = market.tree
+        made = tree.contracts(outcome.deals) if tree else outcome.deals
+        deals = [(d.seller, d.buyer, d.trades * trade_wh, d.price * tick) for d in made]
         return ClosedMarket(
             record=with_grid(record),
             deals=deals,
             homes=list(hearing.attending),
             rationed=outcome.rationed.keys(),
+            segments=tree.records(outcome) if tree and physical else (),
         )
 
     async def _commit(self, closed: Sequence[ClosedMarket]) -> None:

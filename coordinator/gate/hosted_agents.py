@@ -1,10 +1,11 @@
 """Builds each market's network: the hosted supplier, generators and grid, and links to homes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from itertools import permutations
 
 from coordinator.clearing.network import Link, Network
+from coordinator.gate.tree_market import TreeMarket
 from coordinator.grid.offers import GridOffer
 from coordinator.settings import CoordinatorSettings
 from coordinator.settings.grid import GRID
@@ -26,9 +27,10 @@ _HOMES_REMEMBERED = 20_000
 def forward_network(
     settings: CoordinatorSettings,
     interval: Interval,
-    homes: Iterable[str],
+    homes: Collection[str],
     expected_ticks: int,
     offer: GridOffer | None = None,
+    tree: TreeMarket | None = None,
 ) -> Network:
     """Nobody speculates: generators sell what they can make, and the supplier passes it on."""
     price = settings.market.terms.price_per_kwh(expected_ticks)
@@ -42,19 +44,27 @@ def forward_network(
             expected_price=price, least_kwh=-generator.capacity_kw * interval.hours, most_kwh=0
         )
     if offer:
-        hosted[GRID] = _grid(settings, offer, held_wh=0)
-    return Network.of(settings.market.terms, hosted, _links(settings, interval, homes, {}))
+        hosted[GRID] = _grid(settings, offer, 0, tree)
+    links = _links(settings, interval, homes, {}, tree)
+    return Network.of(
+        settings.market.terms, hosted, links, tree.branches(homes, {}) if tree else ()
+    )
 
 
 def real_time_network(
     settings: CoordinatorSettings,
     interval: Interval,
-    homes: Iterable[str],
+    homes: Collection[str],
     held_wh: Mapping[str, int],
     absent_wh: int,
     offer: GridOffer | None = None,
+    tree: TreeMarket | None = None,
+    estimates_wh: Mapping[str, int] | None = None,
 ) -> Network:
-    """The supplier buys `absent_wh` for the homes that are not in the market."""
+    """The supplier buys `absent_wh` for the homes that are not in the market.
+
+    A tree also needs to know where: `estimates_wh` is all that each of those homes will draw.
+    """
     supplier = settings.supplier
     hosted: dict[str, Preferences] = {
         supplier.name: RealTimeSupplier(
@@ -71,15 +81,21 @@ def real_time_network(
             held_kwh=kwh(held_wh.get(generator.name, 0)),
         )
     if offer:
-        hosted[GRID] = _grid(settings, offer, held_wh.get(GRID, 0))
-    return Network.of(settings.market.terms, hosted, _links(settings, interval, homes, held_wh))
+        hosted[GRID] = _grid(settings, offer, held_wh.get(GRID, 0), tree)
+    links, branches = _links(settings, interval, homes, held_wh, tree), []
+    if tree:
+        fixed_wh = {home: held_wh.get(home, 0) for home in homes} | dict(estimates_wh or {})
+        branches = tree.branches(homes, fixed_wh)
+    return Network.of(settings.market.terms, hosted, links, branches)
 
 
-def _grid(settings: CoordinatorSettings, offer: GridOffer, held_wh: int) -> Grid:
+def _grid(
+    settings: CoordinatorSettings, offer: GridOffer, held_wh: int, tree: TreeMarket | None
+) -> Grid:
     assert settings.grid, "only a grid makes offers"
     terms, usable = settings.market.terms, 1 - settings.grid.margin
     # A price past the cap or the floor would stop all trade, though the energy still flows.
-    room = terms.ticks(settings.supplier.fee_per_kwh) + 1
+    room = terms.ticks(settings.supplier.fee_per_kwh) + 1 + (tree.dearest_way if tree else 0)
     import_price, export_price = (
         terms.price_per_kwh(min(max(ticks, terms.floor_ticks + room), terms.cap_ticks - room))
         for ticks in (offer.import_ticks, offer.export_ticks)
@@ -98,6 +114,7 @@ def _links(
     interval: Interval,
     homes: Iterable[str],
     held_wh: Mapping[str, int],
+    tree: TreeMarket | None,
 ) -> list[Link]:
     terms = settings.market.terms
 
@@ -108,8 +125,9 @@ def _links(
     grid_kw = sum(settings.grid.limits_kw) if settings.grid else 0
     all_supply = trades(grid_kw + sum(generator.capacity_kw for generator in settings.generators))
     links = [Link(*pair, all_supply) for pair in permutations(settings.hosted_names, 2)]
-    supplier, connection = settings.supplier.name, trades(settings.market.home_limit_kw)
+    connection = trades(settings.market.home_limit_kw)
     for home in homes:
+        supplier = tree.partner(home) if tree else settings.supplier.name
         # An answer must fit its menu, so none can take a home past its connection's limit.
         if held := terms.trades(held_wh.get(home, 0)):
             links.append(Link(supplier, home, max(connection - held, 0)))

@@ -10,6 +10,7 @@ from coordinator.clearing.ladder import Ladder
 from coordinator.clearing.methods import Method
 from coordinator.clearing.negotiation import Negotiation
 from coordinator.clearing.network import Network, Outcome
+from coordinator.gate.tree_market import TreeMarket
 from coordinator.settings import MarketSettings
 from gridpact.market.contracts import MarketId
 from gridpact.market.rungs import Choices, Menus, choose_each
@@ -29,16 +30,21 @@ class LiveMarket:
         *,
         expected_ticks: int,
         guess: int,
+        tree: TreeMarket | None = None,
     ) -> None:
         self.id = market
         self.network = network
         self.network_for = network_for
-        self.expected_ticks = expected_ticks
+        self.tree = tree
+        self._expected_ticks = expected_ticks
         self.rounds = 0
         self.checked_outcome: Outcome | None = None
         self._rungs = settings.rungs
         self._guess = guess
         self._start(settings.method)
+
+    def expected_ticks(self, home: str) -> int:
+        return self.tree.expected_ticks(home) if self.tree else self._expected_ticks
 
     def menus(self) -> Mapping[str, Menus]:
         return self._negotiation.menus()
@@ -53,6 +59,8 @@ class LiveMarket:
     def hear(self, menus: Mapping[str, Menus], from_homes: Mapping[str, Choices]) -> None:
         """Ends the round of these menus. It answers for the hosted agents."""
         self._answers.note(menus, from_homes)
+        if self.tree and self.tree.learn_demand(menus, from_homes):
+            self.narrow(self.network_for(self.network.asked))
         answers = dict(from_homes)
         for name, valuation in self.network.valuations.items():
             if name in menus:
@@ -88,8 +96,9 @@ class LiveMarket:
         self._negotiation: Negotiation
         if method is Method.LADDER:
             turn = self.id.interval.start // self.id.interval.length_s
+            markups = self.tree.markups if self.tree else None
             self._negotiation = Ladder(
-                self.network, rungs=self._rungs, guess=self._guess, turn=turn
+                self.network, rungs=self._rungs, guess=self._guess, markups=markups, turn=turn
             )
         else:
             descending = method is Method.DESCENDING

@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cache
+from operator import add
 
 import structlog
 
@@ -11,8 +13,10 @@ from coordinator.grid.expectations import HISTORY_DAYS, PastMarkets, PriceOutloo
 from coordinator.grid.headroom import Headroom, Share
 from coordinator.grid.inflexible import inflexible_wh
 from coordinator.grid.offers import GridOffer, GridOffers
+from coordinator.grid.segment_offers import SegmentForecaster, SegmentOffers
 from coordinator.grid.sources import PriceSource
 from coordinator.ledger import ClosedMarket, Ledger
+from coordinator.ledger.segments import note_tree
 from coordinator.settings import CoordinatorSettings
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
@@ -30,6 +34,7 @@ class Horizon:
     """Empty without a grid."""
     known_homes: set[str]
     departed_homes: set[str]
+    segments: SegmentOffers | None = None
 
     def expected_ticks(self, interval: Interval) -> int:
         return self.prices.expected(interval, self.offers.get(interval))
@@ -55,10 +60,13 @@ class Forecaster:
         self._past = PastMarkets(ledger)
         self._offers: GridOffers | None = None
         self._headroom: Headroom | None = None
+        self._segments: SegmentForecaster | None = None
+        self._noted: object = ()
         if settings.grid:
             assert prices, "a grid needs a source of prices"
             self._offers = GridOffers(settings.grid, market.terms, prices)
             self._headroom = Headroom(settings.grid, market, ledger)
+            self._segments = SegmentForecaster(self._offers.limits, market.terms)
 
     def horizon(self, coming: Interval, connected: Collection[str]) -> Horizon | None:
         """None if the coming interval has been traded already."""
@@ -74,7 +82,12 @@ class Forecaster:
                 log.warning("no day-ahead price; trading on a forecast", interval=str(coming))
         seen = self._ledger.homes_seen_since(coming.start - HISTORY_DAYS * DAY_S)
         departed = self._ledger.homes_left_by(coming.start)
-        return Horizon(coming, prices, offers, (seen | {*connected}) - departed, departed)
+        known = (seen | {*connected}) - departed
+        segments = None
+        if self._segments:
+            segments = self._segments.offers(list(offers), known.union(connected))
+        self._note_tree(coming, segments, connected)
+        return Horizon(coming, prices, offers, known, departed, segments)
 
     def outlooks(self, horizon: Horizon, hearing: Hearing) -> dict[str, Outlook]:
         intervals, homes = outlook_intervals(horizon.coming), hearing.attending
@@ -86,12 +99,27 @@ class Forecaster:
                 {interval: horizon.offers[interval] for interval in intervals},
                 {home: hearing.needs[home] for home in homes},
                 absent=horizon.known_homes - homes.keys(),
+                segments=horizon.segments,
             )
-        now = self._clock.now()
-        return {home: Outlook(now, horizon.coming, expected, *shares[home]) for home in homes}
+        now, segments, clamped = self._clock.now(), horizon.segments, self._market.terms.clamped
 
-    def learn(self, closed: ClosedMarket, hearing: Hearing, held_wh: Mapping[str, int]) -> None:
-        """Takes the inflexible load from a real-time market."""
+        @cache
+        def expected_at(seat: int) -> tuple[int, ...]:
+            markups = (segments.markups[each][seat] if segments else 0 for each in intervals)
+            return tuple(map(clamped, map(add, expected, markups)))
+
+        seats = {home: segments.layout.seat(home) if segments else 0 for home in homes}
+        return {
+            home: Outlook(now, horizon.coming, expected_at(seat), *shares[home])
+            for home, seat in seats.items()
+        }
+
+    def learn(
+        self, closed: ClosedMarket, horizon: Horizon, hearing: Hearing, held_wh: Mapping[str, int]
+    ) -> None:
+        """Takes the inflexible load, and the way that each segment ran, from a real-time market."""
+        if self._segments and closed.segments:
+            self._segments.learn(horizon.coming, closed.segments)
         answered = [home for home in closed.homes if home in hearing.least_trades]
         if not (self._headroom and answered):
             return
@@ -99,8 +127,19 @@ class Forecaster:
         for seller, buyer, energy_wh, _ in closed.deals:
             bought_wh[buyer] += energy_wh
             bought_wh[seller] -= energy_wh
-        total_wh = 0
+        by_home_wh = {}
         for home in answered:
             least_wh = held_wh.get(home, 0) + hearing.least_trades[home] * self._market.trade_wh
-            total_wh += inflexible_wh(least_wh, bought_wh[home])
-        self._headroom.inflexible.note(closed.record.market.interval, total_wh, len(answered))
+            by_home_wh[home] = inflexible_wh(least_wh, bought_wh[home])
+        self._headroom.note_inflexible(horizon.coming, by_home_wh, horizon.segments)
+
+    def _note_tree(
+        self, coming: Interval, segments: SegmentOffers | None, connected: Collection[str]
+    ) -> None:
+        tree = segments.layout.tree if segments else None
+        if tree is not self._noted:
+            with self._ledger.writing() as connection:
+                note_tree(connection, coming.start, tree)
+            self._noted = tree
+        if tree and (unplaced := sorted({*connected} - tree.places.keys())):
+            log.warning("homes have no place in the tree", count=len(unplaced), homes=unplaced[:10])

@@ -137,7 +137,9 @@ def _quotes(number: int, asked: Mapping[str, _Asked], survey: bool) -> Iterator[
     for home, questions in asked.items():
         key = tuple([(market, id(menus)) for market, menus in questions])
         if key not in made:
-            each = (Quote(market.id, market.expected_ticks, menus) for market, menus in questions)
+            each = (
+                Quote(market.id, market.expected_ticks(home), menus) for market, menus in questions
+            )
             made[key] = Quotes(number, tuple(each), survey)
         yield home, made[key]
 

@@ -1,4 +1,4 @@
-"""The feeder's limits, which the operator can lower for a period while the service runs."""
+"""The limits of the area and its segments, which the operator can change while the service runs."""
 
 from typing import Self
 
@@ -7,15 +7,20 @@ import structlog
 from pydantic import AwareDatetime, Field, model_validator
 
 from coordinator.grid.curve import Floats
-from coordinator.segments.file import MOST_KW
+from coordinator.segments.file import MOST_KW, read_tree
+from coordinator.segments.layout import Layout
+from coordinator.segments.tree import Tree
 from coordinator.settings.grid import GridSettings
 from gridpact.errors import InputError
+from gridpact.market.terms import Terms
 from gridpact.settings import Section, load_settings
+from gridpact.settings.fields import suggestion
 
 log = structlog.get_logger()
 
 
 class LoweredLimit(Section):
+    segment: str | None = None
     start: AwareDatetime
     end: AwareDatetime
     import_kw: float = Field(MOST_KW, ge=0, le=MOST_KW)
@@ -35,32 +40,83 @@ class LimitsFile(Section):
 
 
 class Limits:
-    def __init__(self, settings: GridSettings) -> None:
+    def __init__(self, settings: GridSettings, terms: Terms) -> None:
         self._settings = settings
+        self._terms = terms
+        self.layout: Layout | None = None
+        self.layout = self._read_layout()
         try:
-            self._lowered = self._read()
+            self._lowered = self._read_lowered(self.layout)
         except InputError as error:
             advice = "Starting would lift the limits that it lowers; mend it or delete it."
             raise InputError(f"{error}\n{advice}") from error
 
     def reload(self) -> None:
-        """A slip in the file must not lift a limit, so the last good version stays."""
+        """A slip in a file must not lift a limit, so its last good version stays."""
         try:
-            self._lowered = self._read()
+            layout = self._read_layout()
+            # A segment that is renamed must not escape a limit that is lowered on it.
+            if layout is not self.layout:
+                self._lowered, self.layout = self._read_lowered(layout), layout
+        except InputError as error:
+            log.warning("segments could not be read; keeping the last", cause=str(error))
+        try:
+            self._lowered = self._read_lowered(self.layout)
         except InputError as error:
             log.warning("lowered limits could not be read; keeping the last", cause=str(error))
 
     def power_kw(self, starts: Floats, length_s: int) -> Floats:
         """For each interval, the lowest import and export limits in any part of it."""
-        limits_kw = np.full((len(starts), 2), self._settings.limits_kw, dtype=float)
+        return self._lowered_kw({None: self._settings.limits_kw}, starts, length_s)[:, 0]
+
+    def segments_kw(self, starts: Floats, length_s: int) -> Floats:
+        """The same by interval and segment."""
+        segments = self.layout.tree.segments if self.layout else ()
+        return self._lowered_kw(
+            {s.name: (s.import_kw, s.export_kw) for s in segments}, starts, length_s
+        )
+
+    def _lowered_kw(
+        self, usual_kw: dict[str | None, tuple[float, float]], starts: Floats, length_s: int
+    ) -> Floats:
+        rows = {name: row for row, name in enumerate(usual_kw)}
+        limits_kw = np.full((len(starts), len(rows), 2), list(usual_kw.values()), dtype=float)
         for each in self._lowered:
-            during = (starts < each.end.timestamp()) & (starts + length_s > each.start.timestamp())
-            limits_kw[during] = np.minimum(limits_kw[during], (each.import_kw, each.export_kw))
+            if each.segment in rows:
+                during = (starts < each.end.timestamp()) & (
+                    starts + length_s > each.start.timestamp()
+                )
+                at = during, rows[each.segment]
+                limits_kw[at] = np.minimum(limits_kw[at], (each.import_kw, each.export_kw))
         return limits_kw
 
-    def _read(self) -> list[LoweredLimit]:
-        path = self._settings.limits_file
+    def _read_layout(self) -> Layout | None:
+        if (source := self._settings.segments) is None:
+            return None
+        tree = source if isinstance(source, Tree) else read_tree(source)
+        if self.layout and self.layout.tree == tree:
+            return self.layout
+        terms = self._terms
+        room = terms.price_per_kwh(terms.cap_ticks - terms.floor_ticks) / 4
+        for each in tree.segments:
+            if (
+                fees := sum(tree.by_name[name].fee_per_kwh for name in tree.path(each.name))
+            ) > room:
+                raise InputError.at(
+                    "grid.segments" if tree is source else source,
+                    f'the fees on the way to "{each.name}" come to {fees:g} per kWh, which is more'
+                    f" than a quarter of the market's range of prices. Are they in cents?",
+                )
+        return Layout(tree)
+
+    def _read_lowered(self, layout: Layout | None) -> list[LoweredLimit]:
+        path, known = self._settings.limits_file, layout.tree.by_name if layout else {}
         try:
-            return load_settings(path, LimitsFile).limits if path.exists() else []
+            lowered = load_settings(path, LimitsFile).limits if path.exists() else []
         except OSError as error:
             raise InputError.at(path, f"cannot be read: {error.strerror}") from error
+        for number, each in enumerate(lowered, start=1):
+            if each.segment is not None and each.segment not in known:
+                cause = f'no segment is called "{each.segment}"{suggestion(each.segment, known)}'
+                raise InputError.at(path, f"limits[{number}].segment: {cause}")
+        return lowered

@@ -50,19 +50,19 @@ class GridOffers:
         self._settings = settings
         self._terms = terms
         self._prices = prices
-        self._limits = Limits(settings)
+        self.limits = Limits(settings, terms)
 
     def at(
         self, now: float, intervals: Sequence[Interval], usual_ticks: Callable[[Interval], int]
     ) -> dict[Interval, GridOffer]:
         """It reads a file. `usual_ticks` gives the import price where nothing can be forecast."""
-        self._limits.reload()
+        self.limits.reload()
         settings, terms, length_s = self._settings, self._terms, intervals[0].length_s
         starts = np.array([interval.start for interval in intervals], dtype=float)
         curve = self._prices.published(now)
         known = curve.means(starts, length_s)
         prices = np.where(np.isnan(known), curve.forecast(starts, length_s), known).tolist()
-        limits_wh = self._limits.power_kw(starts, length_s) * intervals[0].hours * WH_PER_KWH
+        limits_wh = self.limits.power_kw(starts, length_s) * intervals[0].hours * WH_PER_KWH
         offers = {}
         for index, (interval, price) in enumerate(zip(intervals, prices, strict=True)):
             if isnan(price):

@@ -23,6 +23,7 @@ from coordinator.ledger.schema import (
     readings,
     settled_intervals,
 )
+from coordinator.ledger.segments import SegmentRecord, insert_segments
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
 
@@ -92,6 +93,7 @@ class ClosedMarket:
     """Seller, buyer, energy in Wh and price in nano per Wh."""
     homes: Sequence[str]
     rationed: Collection[str] = ()
+    segments: Sequence[SegmentRecord] = ()
 
 
 class Ledger:
@@ -252,6 +254,7 @@ def _insert_market(connection: sql.Connection, closed: ClosedMarket) -> dict[str
     award_rows = [(a.sequence, market_id, home, a.rationed, False) for home, a in by_home.items()]
     insert_rows(connection, contracts, contract_rows)
     insert_rows(connection, awards, award_rows)
+    insert_segments(connection, record.market.interval.start, closed.segments)
     return by_home
 
 

@@ -55,6 +55,27 @@ markets = Table(
     sql.UniqueConstraint("stage", "start", "length_s"),
 )
 
+# The tree that holds from the interval with this start until the next row. Null for none.
+trees = Table(
+    "trees",
+    metadata,
+    Column("start", BigInteger, primary_key=True, autoincrement=False),
+    Column("body", String),
+)
+
+# Of real-time markets. `SegmentRecord` explains the columns.
+segment_markets = Table(
+    "segment_markets",
+    metadata,
+    Column("start", BigInteger, primary_key=True),
+    Column("segment", String, primary_key=True),
+    Column("price_nano_per_wh", BigInteger, nullable=False),
+    Column("premium_nano_per_wh", BigInteger, nullable=False),
+    Column("flow_wh", BigInteger, nullable=False),
+    Column("import_limit_wh", BigInteger, nullable=False),
+    Column("export_limit_wh", BigInteger, nullable=False),
+)
+
 contracts = Table(
     "contracts",
     metadata,

@@ -15,6 +15,7 @@ from gridpact.settings.fields import check_distinct, check_name, suggestion
 
 MOST_SEGMENTS = 5000
 MOST_DEPTH = 64
+_MOST_WAYS = 32
 
 
 class Segment(NamedTuple):
@@ -64,8 +65,8 @@ class Tree:
         ordered = tuple(self.by_name[name] for name in from_the_top(parents))
         object.__setattr__(self, "segments", ordered)
         for home, place in self.places.items():
-            if not place.segments:
-                raise ValueError(f'the place of "{home}" names no segment')
+            if not 0 < len(place.segments) <= _MOST_WAYS:
+                raise ValueError(f'the place of "{home}" must name 1 to {_MOST_WAYS} segments')
             for name in place.segments:
                 if name not in parents:
                     hint = suggestion(name, parents)

@@ -1,0 +1,138 @@
+"""One market's view of the tree: the segments as agents, and their outcome as the ledger holds it.
+
+Homes contract with the supplier, at their own segment's price, so a gateway need not know of the
+tree. What the segments trade among themselves is recorded as flows and prices.
+"""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
+
+from coordinator.clearing.network import Branch, Deal, Outcome
+from coordinator.grid.segment_offers import SegmentOffers
+from coordinator.ledger.segments import SegmentRecord
+from coordinator.segments.layout import Floats
+from coordinator.settings import CoordinatorSettings
+from gridpact.intervals import Interval
+from gridpact.market.rungs import Choices, Menus, RungChoices, Rungs
+from gridpact.units import WH_PER_KWH
+
+# Capacity that nobody has asked for is divided as if every home wished for this much more.
+_SPARE_WISH_W = 100
+
+
+class TreeMarket:
+    def __init__(
+        self,
+        settings: CoordinatorSettings,
+        offers: SegmentOffers,
+        interval: Interval,
+        expected: int,
+    ) -> None:
+        assert settings.grid, "a tree hangs from a grid connection"
+        self._offers, self._layout, self._interval = offers, offers.layout, interval
+        self._supplier, self._terms = settings.supplier.name, settings.market.terms
+        self._usable = 1 - settings.grid.margin
+        self._connection_wh = settings.market.home_limit_kw * interval.hours * WH_PER_KWH
+        self._expected = expected
+        nodes = self._layout.nodes
+        self._rows = [row for row, homes in enumerate(offers.homes_below) if homes]
+        # No home's name can hold a colon.
+        self._agents = [f"segment:{node.name}" for node in nodes]
+        self._fees = [self._terms.ticks(node.fee_per_kwh) for node in nodes]
+        self._awaits_demand = any(nodes[row].crossed for row in self._rows)
+        self._demand: dict[str, tuple[int, int, int]] = {}
+        self._capacities_wh = np.zeros((len(nodes), 2))
+        self.markups = dict(zip(self._agents, offers.markups[interval], strict=True))
+
+    @property
+    def dearest_way(self) -> int:
+        """The most that fees can put between a home and the grid connection."""
+        return max(
+            (sum(self._fees[each] for each in self._layout.path(row)) for row in self._rows),
+            default=0,
+        )
+
+    def partner(self, home: str) -> str:
+        return self._agents[self._layout.seat(home)]
+
+    def expected_ticks(self, home: str) -> int:
+        return self._terms.clamped(self._expected + self.markups[self.partner(home)])
+
+    def branches(self, homes: Collection[str], fixed_wh: Mapping[str, int]) -> list[Branch]:
+        """`fixed_wh` is what the `homes` in the market hold, and what the others will draw."""
+        own_wh, trade_wh = self._layout.seated(fixed_wh), self._terms.trade_wh
+        self._capacities_wh = self._capacities(homes, own_wh)
+        branches = []
+        for row in self._rows:
+            # Links that are larger than they need be only slow the paper's methods down.
+            most_wh = len(self._offers.homes_below[row]) * self._connection_wh + trade_wh
+            down, up = (int(min(wh, most_wh) / trade_wh + 1e-6) for wh in self._capacities_wh[row])
+            held = self._terms.trades(float(own_wh[row]))
+            branches.append(
+                Branch(self._agents[row], self._parent(row), down, up, self._fees[row], held)
+            )
+        return branches
+
+    def learn_demand(self, menus: Mapping[str, Menus], answers: Mapping[str, Choices]) -> bool:
+        """From a ladder's first round. Returns whether the pools' capacities are now to change."""
+        if not self._awaits_demand:
+            return False
+        for home, choices in answers.items():
+            if isinstance(rungs := menus[home], Rungs):
+                taken = RungChoices.of(choices)
+                likely = bisect_left(rungs.prices, self.expected_ticks(home) + rungs.fee)
+                places = (-1, min(likely, len(rungs) - 1), 0)
+                least, wished, most = (taken.bought[at] - taken.sold[at] for at in places)
+                self._demand[home] = least, wished, most
+        self._awaits_demand = not self._demand
+        return bool(self._demand)
+
+    def contracts(self, deals: Iterable[Deal]) -> list[Deal]:
+        named = dict.fromkeys(self._agents, self._supplier)
+        renamed = (Deal(named.get(s, s), named.get(b, b), n, price) for s, b, n, price in deals)
+        return [deal for deal in renamed if deal.seller != deal.buyer]
+
+    def records(self, outcome: Outcome) -> list[SegmentRecord]:
+        traded: Counter[tuple[str, str]] = Counter()
+        for seller, buyer, trades, _ in outcome.deals:
+            traded[seller, buyer] += trades
+        active = {name for pair in traded for name in pair}
+        active |= {self.partner(name) for name in outcome.rationed.keys() & self._offers.homes}
+        prices = {self._supplier: outcome.buying_prices[self._supplier]}
+        tick, trade_wh, records = self._terms.tick_nano_per_wh, self._terms.trade_wh, []
+        for row in self._rows:
+            name, parent, fee = self._agents[row], self._parent(row), self._fees[row]
+            # Where nothing was traded or wanted, any price clears.
+            is_priced = name in active or name in outcome.rationed
+            prices[name] = outcome.buying_prices[name] if is_priced else prices[parent]
+            flow_wh = (traded[parent, name] - traded[name, parent]) * trade_wh
+            down_wh, up_wh = self._capacities_wh[row].tolist()
+            rise = prices[name] - prices[parent]
+            premium = max(rise - fee, 0) * (flow_wh + trade_wh > down_wh + 1e-6)
+            premium += min(rise + fee, 0) * (trade_wh - flow_wh > up_wh + 1e-6)
+            limits_wh = (round(wh / self._usable) for wh in (down_wh, up_wh))
+            segment = self._layout.nodes[row].name
+            records.append(
+                SegmentRecord(segment, prices[name] * tick, premium * tick, flow_wh, *limits_wh)
+            )
+        return records
+
+    def _parent(self, row: int) -> str:
+        parent = self._layout.nodes[row].parent
+        return self._supplier if parent is None else self._agents[parent]
+
+    def _capacities(self, homes: Collection[str], own_wh: Floats) -> Floats:
+        answered = {home: self._demand[home] for home in homes if home in self._demand}
+        least, wished, most = (
+            own_wh
+            + self._terms.trade_wh * self._layout.seated({h: n[at] for h, n in answered.items()})
+            for at in range(3)
+        )
+        needs = np.column_stack((least, -most)).clip(min=0)
+        wishes = (np.column_stack((wished, -wished)) - needs).clip(min=0)
+        wishes += self._offers.homes_seated[:, None] * _SPARE_WISH_W * self._interval.hours
+        limits_wh = self._usable * self._offers.limits_wh[self._interval]
+        return self._layout.capacities(limits_wh, needs, wishes)

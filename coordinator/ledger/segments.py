@@ -1,0 +1,64 @@
+"""The tree that was in force in each interval, and what the real-time market did on it."""
+
+import json
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import sqlalchemy as sql
+
+from coordinator.ledger.bulk import insert_rows
+from coordinator.ledger.schema import segment_markets, trees
+from coordinator.segments.layout import Layout
+from coordinator.segments.tree import Place, Segment, Tree
+
+_IN_FORCE = (
+    sql.select(trees.c.body)
+    .where(trees.c.start <= sql.bindparam("moment"))
+    .order_by(trees.c.start.desc())
+    .limit(1)
+)
+_MARKET = sql.select(*list(segment_markets.c)[1:]).where(
+    segment_markets.c.start == sql.bindparam("begins")
+)
+
+
+class SegmentRecord(NamedTuple):
+    segment: str
+    price_nano_per_wh: int
+    """What its homes are paid. They pay the supplier's fee on top."""
+    premium_nano_per_wh: int
+    """What being full added to its parent's price and its fee. Negative when full of exports."""
+    flow_wh: int
+    """By the contracts of both stages, and the estimates for absent homes."""
+    import_limit_wh: int
+    export_limit_wh: int
+    """Less what was set aside for pools."""
+
+
+def note_tree(connection: sql.Connection, start: int, tree: Tree | None) -> None:
+    """The tree holds from the interval with this start."""
+    body = tree and json.dumps([tree.segments, tree.places], sort_keys=True)
+    if body != connection.scalar(_IN_FORCE, {"moment": start}):
+        insert_rows(connection, trees, [(start, body)], on_conflict="body = excluded.body")
+
+
+def layout_at(connection: sql.Connection, start: int) -> Layout | None:
+    body = connection.scalar(_IN_FORCE, {"moment": start})
+    return _layout(body) if body else None
+
+
+def insert_segments(connection: sql.Connection, start: int, rows: Sequence[SegmentRecord]) -> None:
+    insert_rows(connection, segment_markets, [(start, *row) for row in rows])
+
+
+def segment_records(connection: sql.Connection, start: int) -> dict[str, SegmentRecord]:
+    """Empty if the interval had no real-time market on a tree. Segments with no homes have none."""
+    return {row[0]: SegmentRecord(*row) for row in connection.execute(_MARKET, {"begins": start})}
+
+
+@lru_cache(2)
+def _layout(body: str) -> Layout:
+    segments, places = json.loads(body)
+    placed = {home: Place(tuple(names), evenly) for home, (names, evenly) in places.items()}
+    return Layout(Tree(tuple(Segment(*each) for each in segments), placed))
