@@ -107,9 +107,9 @@ class SunSpecMeter(SunSpecDevice):
 
 
 class SunSpecInverter(SunSpecDevice):
-    """Models 1, 101 or 111, 123 and 121. A limit lapses after its revert time, if that is set.
+    """Models 1, 101 or 111, and 123. A limit lapses after its revert time, if that is set.
 
-    `rated_w` is its WMax, if less than the panels' peak. A `hybrid` has the house's battery behind
+    With `rated_w` it clips there, and has model 121. A `hybrid` has the house's battery behind
     its AC side, and shows its DC side in models 124 and 160.
     """
 
@@ -129,7 +129,7 @@ class SunSpecInverter(SunSpecDevice):
         super().__init__(house, index, floats=floats)
         self._controls = {LIMIT: _LIMIT_STEPS, WINDOW: 0, REVERT: 0, RAMP: 0, ENABLED: 0}
         self._clips_at_w, self._hybrid = rated_w, hybrid
-        self._rated_w = min(rated_w, house.arrays[index].peak_w)
+        self._rated_w = rated_w if rated_w < math.inf else house.arrays[index].peak_w
         house.arrays[index].limit_w.set(rated_w)
 
     def receive(self, function: int) -> None:
@@ -164,11 +164,12 @@ class SunSpecInverter(SunSpecDevice):
 
     def _chain(self) -> list[ModelWords]:
         rated_sf = _exponent([self._rated_w], 0)
+        settings: Points = {2: ("H", self._rated_w / 10**rated_sf), 22: ("h", rated_sf)}
         return [
             self._common_model(b"Simulated inverter"),
             self._inverter_model(),
             _model(_CONTROLS, 24, {**self._shown_controls(), 23: ("h", -2)}, signed=(24, 25)),
-            _model(_SETTINGS, 30, {2: ("H", self._rated_w / 10**rated_sf), 22: ("h", rated_sf)}),
+            *([_model(_SETTINGS, 30, settings)] if self._clips_at_w < math.inf else ()),
             *(self._dc_models() if self._hybrid else ()),
         ]
 
