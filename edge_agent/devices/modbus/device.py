@@ -18,7 +18,7 @@ from edge_agent.devices.modbus.solar import Solar, is_hybrid_reading
 from edge_agent.devices.profile import PHASES
 
 # Phases and total may come from different requests, so only a gross difference counts.
-_PHASES_SLACK_SHARE, _PHASES_SLACK_W = 0.75, 200
+_PHASES_SLACK_SHARE, _PHASES_SLACK_W = 0.75, 100
 
 
 class ModbusDevice(Device):

@@ -28,6 +28,7 @@ async def solar_home(model, sun_w, load_w=500, battery=None, **options):
     async with serve_bench(house, specs) as devices:
         meter, pv = (each.settings | {"timeout_s": 30} for each in devices.values())
         settings = {"home": "home", "coordinator": "127.0.0.1:1", "period_s": PERIOD_S}
+        settings |= {"location": {"latitude": 52, "longitude": 0}}
         settings |= {"meter": meter, "inverters": [pv | {"peak_kw": 5}]}
         home = Home(house, devices, clock, GatewaySettings.model_validate(settings))
         try:
@@ -173,6 +174,8 @@ async def test_only_a_sungrow_in_external_mode_falls_back_by_itself(model, after
 async def test_an_ignored_command_is_a_refusal(model, role, settings, command, value, switch):
     async with alone(model) as (_, _, wiring, served, cycles):
         part = getattr(wiring, role)("it", settings(**served.settings, timeout_s=30))
+        if model == "alfen-eve":
+            await cycles(1, part.set_current, 0)
         served.faults.ignores_commands = True
         await cycles(8, getattr(part, command), value)
         assert switch in str(part.device.refusal)

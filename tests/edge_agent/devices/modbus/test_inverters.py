@@ -41,6 +41,7 @@ class Home:
         self.clock = served.clock
         self.settings = GatewaySettings.model_validate(
             {"home": "home", "coordinator": "127.0.0.1:1", "period_s": PERIOD_S}
+            | {"location": {"latitude": 52, "longitude": 0}}
             | {"meter": reach | {"profile": "eastron-sdm230", "unit": 9}}
             | {"inverters": [reach | {"profile": profile, "unit": 1, "peak_kw": 5}]}
         )
