@@ -131,7 +131,7 @@ class Write(_Layout):
     """Unscaled values for the next registers, in the same request."""
     most: float | None = None
     most_from: str | None = None
-    """A reading that limits the value too, where the device gives it."""
+    """A reading that caps the set-point, where the device gives it."""
     function: WriteFunction = 16
     read_back: str | None = None
     """The reading that shows what the device holds."""

@@ -96,7 +96,7 @@ class RoleMap(RegisterMap, RoleProfile):
                 if name not in known and not name.startswith(HELD):
                     hint = suggestion(name, known) or f"; choose from {', '.join(known)}"
                     raise ValueError(f'{role} has no reading "{name}"{hint}')
-                if len(register.span) > most_registers:
+                if len(register.span) > most_registers and not is_extra:
                     raise ValueError(f"{role} reading {name} does not fit in one request")
             for name in () if is_extra else vocabulary.required:
                 if name not in each.readings:

@@ -56,7 +56,7 @@ class Inverter(Part):
     async def release(self) -> None:
         """Lifts our limit, whatever it has refused before."""
         self._over_since = self._trial_w = None
-        if self._has_limited:
+        if self._has_limited and self.device.can("release"):
             await self.device.act("release", stops=True)
             self._has_limited = not self.device.answering or self.device.refusal is not None
 

@@ -110,21 +110,16 @@ async def test_a_charge_goes_on_after_a_kebas_failsafe_has_tripped():
 
 @pytest.mark.parametrize("state", "EF")
 async def test_an_alfens_fault_does_not_start_the_stay_anew(state):
-    async with wired(
-        HouseSpec((300,) * DAY, cars=PARKED),
-        {"charger": "alfen-eve"},
-        lambda reach: {"cars": [reach["charger"] | HURRIED]},
-    ) as home:
+    async with garage("alfen-eve") as home:
         (car,), alfen = home.household.loads, home.devices["charger"].device
         await home.run(600)
-        print(car.memory)
         alfen.fail(state)
         await home.run(90)
-        print(car.problem)
+        assert f"state {state}" in home.household.wiring.devices[-1].fault
+        assert "fault" in car.problem
         alfen.fail(None)
-        await home.run(60)
-        print(car.memory)
-        assert 0
+        await home.run(600)
+        assert (car.memory["plugged_at"], home.trace[-1].car_w) == (MIDNIGHT, 11_040)
 
 
 @asynccontextmanager

@@ -55,6 +55,12 @@ def one(spec, model, **more):
         (SUNNY, "huawei-sun2000", 3, 37119, [0, 325, 0, 1250]),
         (SUNNY, "huawei-sun2000", 3, 37765, [0x7FFF, 0xFFFF]),
         (HYBRID, "huawei-sun2000", 3, 37760, [500, 0, 0, 0, 0, 0, 1500]),
+        (HYBRID, "huawei-sun2000", 3, 32080, [0, 690]),
+        (SUNNY, "huawei-sun2000", 3, 32108, [0, 25_000]),
+        (SUNNY, "huawei-sun2000", 3, 37132, [0, 500] * 3),
+        (SUNNY, "sungrow-sh", 4, 5602, [0xFE0C, 0xFFFF] * 3),
+        (SUNNY, "sma", 3, 40127, [0, 0xFFFF, 0xFFFF, 0xFFFF, 1]),
+        (HYBRID, "solaredge", 3, 40083, [6900, 0xFFFF]),
         (SUNNY, "sungrow-sh", 4, 13009, [1500, 0]),
         (SUNNY, "sungrow-sh", 4, 5600, [0xFA24, 0xFFFF]),
         (HYBRID, "sungrow-sh", 4, 5213, [0xFA24, 0xFFFF]),
@@ -166,6 +172,32 @@ async def test_keba_keeps_charging_until_its_failsafe_is_armed():
         assert await read(bench.it, 3, 1602, 2) == [0, 30]
         assert power_at(bench, "car_w", 1029, 1030) == [6900, 0]
         assert bench.it.device.hasty_writes == 1
+
+
+async def test_a_tripped_keba_needs_both_current_and_enable():
+    async with one(GARAGE, "keba-p30") as bench:
+        await write(bench.it, 5018, 30)
+        bench.at(40)
+        await write(bench.it, 5004, 10_000)
+        assert (await read(bench.it, 3, 1000, 2), bench.house.powers().car_w) == ([0, 5], 0)
+        await write(bench.it, 5014, 1)
+        assert bench.house.powers().car_w == 6900
+
+
+async def test_sungrows_external_mode_ends_as_its_heartbeat_counts_down():
+    async with one(HYBRID, "sungrow-sh") as bench:
+        for address, word in ((13049, 3), (13079, 30), (13050, 187), (13051, 100)):
+            await write(bench.it, address, word)
+        bench.at(3)
+        assert await read(bench.it, 3, 13079) == [27]
+        assert power_at(bench, "battery_w", 29, 30) == [-100, 1500]
+        assert await read(bench.it, 3, 13049) == [0]
+
+
+async def test_an_sma_keeps_its_limit_and_stores_its_enable():
+    async with one(SUNNY, "sma", options={"rated_w": 3680}) as bench:
+        await write(bench.it, 40127, 2500, 0, 120, 0, 1)
+        assert (power_at(bench, "pv_w", 86_400), bench.it.device.flash_writes) == ([920], 1)
 
 
 async def test_alfen_falls_back_to_its_safe_current_even_from_a_pause():
