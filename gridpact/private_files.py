@@ -1,11 +1,13 @@
-"""Files that hold a key: readable by their owner alone, and never left half written."""
+"""Files that hold a key or personal data: for their owner alone, and never half written."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from io import BytesIO
 from pathlib import Path
 from tempfile import NamedTemporaryFile
-from typing import IO
+from typing import IO, Any
 
 from gridpact.errors import InputError
 
@@ -13,11 +15,22 @@ from gridpact.errors import InputError
 @contextmanager
 def writing_privately(path: Path, *, replace: bool = True) -> Iterator[IO[str]]:
     """The file appears when the block ends well. Without `replace`, one that exists is kept."""
-    folder = path.parent
+    with _drafting(path, "w", replace=replace) as file:
+        yield file
+
+
+def write_privately(path: Path, content: bytes | IO[bytes]) -> None:
+    with _drafting(path, "wb", replace=True) as file:
+        shutil.copyfileobj(BytesIO(content) if isinstance(content, bytes) else content, file)
+
+
+@contextmanager
+def _drafting(path: Path, mode: str, *, replace: bool) -> Iterator[IO[Any]]:
+    folder, encoding = path.parent, None if "b" in mode else "utf-8"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with NamedTemporaryFile(
-            "w", encoding="utf-8", dir=folder, prefix=".", delete=False
+            mode, encoding=encoding, dir=folder, prefix=".", delete=False
         ) as file:
             draft = Path(file.name)
             try:

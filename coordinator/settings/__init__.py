@@ -20,6 +20,7 @@ from coordinator.ledger.location import (
     check_area,
     is_meant_as_url,
 )
+from coordinator.settings.billing import BillingSettings, KeepingSettings
 from coordinator.settings.grid import GRID, GridSettings
 from coordinator.settings.market import GeneratorSettings, MarketSettings, SupplierSettings
 from coordinator.settings.settlement import SettlementSettings
@@ -66,6 +67,8 @@ class CoordinatorSettings(Section):
     market: MarketSettings = MarketSettings()
     supplier: SupplierSettings = SupplierSettings()
     settlement: SettlementSettings = SettlementSettings()
+    billing: BillingSettings = Field(default_factory=dict, validate_default=True)
+    keeping: KeepingSettings = Field(default_factory=dict, validate_default=True)
     generators: list[GeneratorSettings] = Field(default_factory=list)
     grid: GridSettings | None = None
     page: OperatorPageSettings = OperatorPageSettings()

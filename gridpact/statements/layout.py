@@ -79,10 +79,10 @@ def csv_rows(statement: Statement) -> list[list[str]]:
     money = [f"{name}_{statement.currency.lower()}" for name in _MONEY]
     rows = [["day" if statement.home else "account", *_COUNTS, *money]]
     for name, bill in statement.lines.items():
-        rows.append([name if statement.home else _as_text(name), *bill_cells(bill, places=9)])
+        rows.append([name if statement.home else as_text(name), *bill_cells(bill, places=9)])
     blanks = [""] * (len(rows[0]) - 2)
     for name, nano in statement.accounts_nano.items():
-        rows.append([_as_text(name), *blanks, _money(nano, places=9)])
+        rows.append([as_text(name), *blanks, _money(nano, places=9)])
     return rows
 
 
@@ -125,5 +125,5 @@ def _money(nano: int, *, places: int) -> str:
     return f"{rounded:zf}"
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     return f"'{name}" if _NOT_PLAIN_TEXT.match(name) else name
