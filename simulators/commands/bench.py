@@ -23,6 +23,7 @@ from simulators.scale.summary import summarise
 _MOST_GATEWAYS = 20_000
 _MOST_GATES = 200
 _MOST_HORIZON = 48
+_MOST_FEEDERS = 1000
 _SPARE_FILES = 200
 _LOG_LINES_SHOWN = 20
 
@@ -35,15 +36,22 @@ def bench(
         bool, typer.Option("--restart", help="Kill the coordinator, and time the gateways' return.")
     ] = False,
     as_json: JsonFlag = False,
+    feeders: Annotated[
+        int | None, typer.Option(help="Put the homes on so many feeders of three phases.")
+    ] = None,
 ) -> None:
     """Time a real coordinator's gates with many gateways, beside gRPC that does no work."""
     _check_range("--gateways", gateways, _MOST_GATEWAYS)
     _check_range("--gates", gates, _MOST_GATES)
     _check_range("--horizon", horizon, _MOST_HORIZON)
+    if feeders is not None:
+        _check_range("--feeders", feeders, _MOST_FEEDERS)
     _prepare_process(gateways)
     configure_logging(logging.ERROR)
     with TemporaryDirectory(prefix="gridpact-") as folder:
-        run = ScaleRun(gateways, horizon, Path(folder), partial(print, file=sys.stderr))
+        run = ScaleRun(
+            gateways, horizon, Path(folder), partial(print, file=sys.stderr), feeders or 0
+        )
         try:
             figures = summarise(gateways, asyncio.run(run.measure(gates, restart=restart)))
         except (StuckError, ChildEndedError) as error:

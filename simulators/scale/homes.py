@@ -11,14 +11,14 @@ from gridpact.market.ramp import Demand
 from gridpact.market.terms import Terms
 from gridpact.units import HOUR_S, kwh
 from gridpact.wire.messages import FlexibleNeed
-from simulators.scale.area import IMPORT_FEE_PER_KWH, day_ahead_price, hour_of_day
+from simulators.scale.area import IMPORT_FEE_PER_KWH, day_ahead_price, home_name, hour_of_day
 
 _RISK = RiskSettings()
 
 
 class MadeUpHome:
     def __init__(self, number: int) -> None:
-        self.name = f"home-{number:05}"
+        self.name = home_name(number)
         draw = Random(number)
         self._base_w = draw.uniform(150, 700)
         self._pv_w = draw.uniform(1500, 5000) if draw.random() < 0.3 else 0

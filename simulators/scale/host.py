@@ -26,12 +26,12 @@ class GateCost(NamedTuple):
 
 
 async def serve_coordinator(
-    pipe: Connection, folder: Path, homes: int, horizon: int, listen: str, now: float
+    pipe: Connection, folder: Path, homes: int, horizon: int, listen: str, feeders: int, now: float
 ) -> None:
     """Sends its address, then closes a gate at each moment that it is sent."""
     sys.stderr = (folder / LOG_NAME).open("a")
     configure_logging()
-    settings, clock = area_settings(folder, homes, horizon, listen), VirtualClock(now)
+    settings, clock = area_settings(folder, homes, horizon, listen, feeders), VirtualClock(now)
     async with open_coordinator(settings, clock, prices=KnownPrices()) as coordinator:
         monitor = Monitor(coordinator, settings, clock)
         async with open_side_tasks(monitor):

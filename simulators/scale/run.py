@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from coordinator.identity.authority import Authority
 from coordinator.ledger import Ledger
+from coordinator.ledger.segments import segment_records
 from gridpact.market.contracts import MarketId, Stage
 from gridpact.wire.channel import Credentials
 from simulators.scale.area import FIRST, area_settings
@@ -37,6 +38,7 @@ class TimedGate(NamedTuple):
     cost: GateCost
     cpu_s: float
     """Of both processes."""
+    full_segments: int
 
 
 @dataclass
@@ -53,10 +55,16 @@ class Measured:
 
 class ScaleRun:
     def __init__(
-        self, gateways: int, horizon: int, folder: Path, say: Callable[[str], None]
+        self,
+        gateways: int,
+        horizon: int,
+        folder: Path,
+        say: Callable[[str], None],
+        feeders: int = 0,
     ) -> None:
         self._homes = [MadeUpHome(number) for number in range(gateways)]
         self._horizon = horizon
+        self._feeders = feeders
         self._folder = folder
         self._say = say
         self._settings = area_settings(folder, gateways, horizon, _ANY_PORT)
@@ -103,7 +111,7 @@ class ScaleRun:
 
     def _start_coordinator(self, listen: str, stack: AsyncExitStack) -> Child:
         area = (self._folder, len(self._homes), self._horizon)
-        child = Child(serve_coordinator, *area, listen, self._gate_time())
+        child = Child(serve_coordinator, *area, listen, self._feeders, self._gate_time())
         stack.callback(child.kill)
         return child
 
@@ -141,7 +149,10 @@ class ScaleRun:
             records = [
                 each for stage in Stage for each in ledger.records(stage, since=coming.start)
             ]
+            with ledger.snapshot() as connection:
+                segments = segment_records(connection, coming.start).values()
+        full = sum(each.premium_nano_per_wh != 0 for each in segments)
         rounds = [record.rounds for record in records if record.market in markets]
         self._say(f"gate of {coming}: {tally.negotiation_s:.2f} s, rounds {rounds}")
         exchanges = tally.messages // (2 * len(self._homes))
-        return TimedGate(tally.negotiation_s, exchanges, rounds, cost, cpu_s)
+        return TimedGate(tally.negotiation_s, exchanges, rounds, cost, cpu_s, full)

@@ -31,6 +31,7 @@ def summarise(gateways: int, measured: Measured) -> dict[str, Any]:
         "gates": [
             {
                 "rounds": each.rounds,
+                "full_segments": each.full_segments,
                 "exchanges": each.exchanges * gateways,
                 "negotiation_s": round(each.negotiation_s, 4),
                 "bare_grpc_s": round(its_bare.elapsed_s, 4),
