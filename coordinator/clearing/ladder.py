@@ -46,8 +46,9 @@ class Ladder:
         self._book_of = {name: book for book in self._books for name in book.households}
         above = Counter(network.supplier_fees)
         above.update(markups)
+        offsets = (_on_a_tree if markups else _near_the_guess)(network.terms, rungs)
         self._quoted = {
-            book: _opening_rungs(network.terms, rungs, guess, above[book.supplier])
+            book: _opening_rungs(network.terms, rungs, guess, above[book.supplier], offsets)
             for book in self._books
             if book.households
         }
@@ -134,17 +135,33 @@ def _open_books(network: Network) -> list[OrderBook]:
     return list(books.values())
 
 
-def _opening_rungs(terms: Terms, count: int, guess: int | None, markup: int) -> list[int]:
+def _opening_rungs(
+    terms: Terms, count: int, guess: int | None, markup: int, offsets: list[int]
+) -> list[int]:
     """Both ends of the range, which tell needs from wishes, and the rest around the guess."""
     lowest, highest = terms.floor_ticks - 1, terms.cap_ticks
     if guess is None:
         inner = _rungs_inside(lowest, highest, count - 2)
     else:
-        near = max((highest - lowest) // 100, 2)
-        offsets = [0, -1]
-        offsets += [side * near * ring**2 for ring in range(1, count) for side in (1, -1)]
         inner = [terms.clamped(guess + markup + offset) for offset in offsets[: max(count - 2, 0)]]
     return sorted({lowest, highest, *inner})
+
+
+def _near_the_guess(terms: Terms, count: int) -> list[int]:
+    near = max((terms.cap_ticks - terms.floor_ticks + 1) // 100, 2)
+    return [0, -1, *(side * near * ring**2 for ring in range(1, count) for side in (1, -1))]
+
+
+def _on_a_tree(terms: Terms, count: int) -> list[int]:
+    """The slowest of many segments sets the rounds, and a small one's price can stray far.
+
+    So the gaps are all as wide as some number of rounds can close, and most lie above the guess.
+    """
+    gap = count + 1
+    while gap * (count + 1) <= (terms.cap_ticks - terms.floor_ticks) // 20:
+        gap *= count + 1
+    below = count // 8
+    return [0, -1, *(n * gap for n in range(-below, count) if n)]
 
 
 def _rungs_inside(lower: int, higher: int, count: int) -> list[int]:
