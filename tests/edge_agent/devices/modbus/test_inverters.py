@@ -156,6 +156,15 @@ async def test_a_solaredge_with_no_battery_keeps_its_own_figures(battery):
         assert (home.inverter.power_w, home.inverter.counter_wh, home.problems) == (4200, 9000, "")
 
 
+async def test_a_solaredge_that_is_silent_on_its_batterys_registers_is_still_read():
+    async with line(solaredge(None)) as served:
+        take = served.take
+        served.take = lambda unit, pdu, send: pdu[1:3] == b"\xe1\x74" or take(unit, pdu, send)
+        inverter = served.connect("inverter", "solaredge", timeout_s=0.5)
+        await served.cycle(times=2)
+        assert (inverter.power_w, served.wiring.problems()) == (4200, [])
+
+
 @pytest.mark.parametrize("profile", ["sma", "sunspec"])
 async def test_an_sma_at_night_is_asleep_at_0_w(reference, profile):
     unit, _ = captured(reference, "sunspec_sma_sb36_day")
