@@ -63,7 +63,7 @@ async def test_pv_does_not_hide_a_full_phase_from_a_meter_that_has_only_a_total(
     )
     async with wired(
         spec,
-        {"meter": "huawei-sun2000", "charger": "alfen-eve", "heater": "mypv-ac-thor"},
+        {"meter": "eastron-sdm230", "charger": "alfen-eve", "heater": "mypv-ac-thor"},
         lambda reach: {
             "cars": [reach["charger"] | {"need_kwh": 30, "most_a": 32}],
             "tanks": [reach["heater"] | TANK | {"heater_kw": 3}],
