@@ -108,7 +108,7 @@ class Forecaster:
             markups = (segments.markups[each][seat] if segments else 0 for each in intervals)
             return tuple(map(clamped, map(add, expected, markups)))
 
-        seats = {home: segments.layout.seat(home) if segments else 0 for home in homes}
+        seats = {home: segments.layout.seats[home] if segments else 0 for home in homes}
         return {
             home: Outlook(now, horizon.coming, expected_at(seat), *shares[home])
             for home, seat in seats.items()

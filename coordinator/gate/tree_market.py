@@ -5,7 +5,6 @@ tree. What the segments trade among themselves is recorded as flows and prices.
 """
 
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
@@ -42,7 +41,7 @@ class TreeMarket:
         # No home's name can hold a colon.
         self._agents = [f"segment:{node.name}" for node in nodes]
         self._fees = [self._terms.ticks(node.fee_per_kwh) for node in nodes]
-        self._awaits_demand = any(nodes[row].crossed for row in self._rows)
+        self._awaits_demand = bool(self._layout.crossings)
         self._demand: dict[str, tuple[int, int, int]] = {}
         self._capacities_wh = np.zeros((len(nodes), 2))
         self.markups = dict(zip(self._agents, offers.markups[interval], strict=True))
@@ -56,7 +55,7 @@ class TreeMarket:
         )
 
     def partner(self, home: str) -> str:
-        return self._agents[self._layout.seat(home)]
+        return self._agents[self._layout.seats[home]]
 
     def expected_ticks(self, home: str) -> int:
         return self._terms.clamped(self._expected + self.markups[self.partner(home)])
@@ -77,7 +76,7 @@ class TreeMarket:
         return branches
 
     def learn_demand(self, menus: Mapping[str, Menus], answers: Mapping[str, Choices]) -> bool:
-        """From a ladder's first round. Returns whether the pools' capacities are now to change."""
+        """From a ladder's first round. Returns whether the reserves are now to change."""
         if not self._awaits_demand:
             return False
         for home, choices in answers.items():
@@ -96,28 +95,31 @@ class TreeMarket:
         return [deal for deal in renamed if deal.seller != deal.buyer]
 
     def records(self, outcome: Outcome) -> list[SegmentRecord]:
-        traded: Counter[tuple[str, str]] = Counter()
+        """Of the operator's own segments, with their part of the reserves."""
+        layout, tick, trade_wh = self._layout, self._terms.tick_nano_per_wh, self._terms.trade_wh
+        rows = {name: row for row, name in enumerate(self._agents)}
+        own_wh, active = np.zeros(len(rows)), set(outcome.rationed)
+        active |= {self.partner(name) for name in outcome.rationed.keys() & layout.seats}
+        flows_wh = own_wh.copy()
         for seller, buyer, trades, _ in outcome.deals:
-            traded[seller, buyer] += trades
-        active = {name for pair in traded for name in pair}
-        active |= {self.partner(name) for name in outcome.rationed.keys() & self._offers.homes}
-        prices = {self._supplier: outcome.buying_prices[self._supplier]}
-        tick, trade_wh, records = self._terms.tick_nano_per_wh, self._terms.trade_wh, []
-        for row in self._rows:
-            name, parent, fee = self._agents[row], self._parent(row), self._fees[row]
+            active |= {seller, buyer}
+            for name, other, sign in ((buyer, seller, 1), (seller, buyer, -1)):
+                if name in rows and other == self._parent(rows[name]):
+                    flows_wh[rows[name]] += sign * trades * trade_wh
+                    if other in rows:
+                        own_wh[rows[other]] -= sign * trades * trade_wh
+        own_wh += flows_wh
+        loads_wh, limits_wh = layout.worst_flows(own_wh), self._offers.limits_wh[self._interval]
+        prices, records = {self._supplier: outcome.buying_prices[self._supplier]}, []
+        for row, segment in enumerate(layout.tree.segments):
+            name, above, fee = self._agents[row], prices[self._parent(row)], self._fees[row]
             # Where nothing was traded or wanted, any price clears.
-            is_priced = name in active or name in outcome.rationed
-            prices[name] = outcome.buying_prices[name] if is_priced else prices[parent]
-            flow_wh = (traded[parent, name] - traded[name, parent]) * trade_wh
-            down_wh, up_wh = self._capacities_wh[row].tolist()
-            rise = prices[name] - prices[parent]
-            premium = max(rise - fee, 0) * (flow_wh + trade_wh > down_wh + 1e-6)
-            premium += min(rise + fee, 0) * (trade_wh - flow_wh > up_wh + 1e-6)
-            limits_wh = (round(wh / self._usable) for wh in (down_wh, up_wh))
-            segment = self._layout.nodes[row].name
-            records.append(
-                SegmentRecord(segment, prices[name] * tick, premium * tick, flow_wh, *limits_wh)
-            )
+            price = prices[name] = outcome.buying_prices[name] if name in active else above
+            down_wh, up_wh = self._capacities_wh[row] - trade_wh + 1e-6
+            premium = max(price - above - fee, 0) if flows_wh[row] > down_wh else 0
+            premium += min(price - above + fee, 0) if -flows_wh[row] > up_wh else 0
+            energies_wh = map(round, [loads_wh[row], *limits_wh[row]])
+            records.append(SegmentRecord(segment.name, price * tick, premium * tick, *energies_wh))
         return records
 
     def _parent(self, row: int) -> str:

@@ -131,7 +131,7 @@ class Headroom:
 
         def capacities(limits: Floats, each_needs: Floats, wishes: Floats) -> Floats:
             wished = np.zeros_like(each_needs)
-            np.add.at(wished, [layout.seat(home) for home in homes], wishes)
+            np.add.at(wished, [layout.seats[home] for home in homes], wishes)
             return layout.capacities(limits, seated * each_needs.clip(min=0), wished + seated)
 
         limits_wh = np.column_stack([segments.limits_wh[each][:, 0] for each in intervals])

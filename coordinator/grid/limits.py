@@ -8,7 +8,6 @@ from pydantic import AwareDatetime, Field, model_validator
 
 from coordinator.grid.curve import Floats
 from coordinator.segments.file import MOST_KW, read_tree
-from coordinator.segments.layout import Layout
 from coordinator.segments.tree import Tree
 from coordinator.settings.grid import GridSettings
 from gridpact.errors import InputError
@@ -43,10 +42,10 @@ class Limits:
     def __init__(self, settings: GridSettings, terms: Terms) -> None:
         self._settings = settings
         self._terms = terms
-        self.layout: Layout | None = None
-        self.layout = self._read_layout()
+        self.tree: Tree | None = None
+        self.tree = self._read_tree()
         try:
-            self._lowered = self._read_lowered(self.layout)
+            self._lowered = self._read_lowered(self.tree)
         except InputError as error:
             advice = "Starting would lift the limits that it lowers; mend it or delete it."
             raise InputError(f"{error}\n{advice}") from error
@@ -54,14 +53,14 @@ class Limits:
     def reload(self) -> None:
         """A slip in a file must not lift a limit, so its last good version stays."""
         try:
-            layout = self._read_layout()
+            tree = self._read_tree()
             # A segment that is renamed must not escape a limit that is lowered on it.
-            if layout is not self.layout:
-                self._lowered, self.layout = self._read_lowered(layout), layout
+            if tree is not self.tree:
+                self._lowered, self.tree = self._read_lowered(tree), tree
         except InputError as error:
             log.warning("segments could not be read; keeping the last", cause=str(error))
         try:
-            self._lowered = self._read_lowered(self.layout)
+            self._lowered = self._read_lowered(self.tree)
         except InputError as error:
             log.warning("lowered limits could not be read; keeping the last", cause=str(error))
 
@@ -71,7 +70,7 @@ class Limits:
 
     def segments_kw(self, starts: Floats, length_s: int) -> Floats:
         """The same by interval and segment."""
-        segments = self.layout.tree.segments if self.layout else ()
+        segments = self.tree.segments if self.tree else ()
         return self._lowered_kw(
             {s.name: (s.import_kw, s.export_kw) for s in segments}, starts, length_s
         )
@@ -90,12 +89,12 @@ class Limits:
                 limits_kw[at] = np.minimum(limits_kw[at], (each.import_kw, each.export_kw))
         return limits_kw
 
-    def _read_layout(self) -> Layout | None:
+    def _read_tree(self) -> Tree | None:
         if (source := self._settings.segments) is None:
             return None
         tree = source if isinstance(source, Tree) else read_tree(source)
-        if self.layout and self.layout.tree == tree:
-            return self.layout
+        if self.tree == tree:
+            return self.tree
         terms = self._terms
         room = terms.price_per_kwh(terms.cap_ticks - terms.floor_ticks) / 4
         for each in tree.segments:
@@ -107,10 +106,10 @@ class Limits:
                     f'the fees on the way to "{each.name}" come to {fees:g} per kWh, which is more'
                     f" than a quarter of the market's range of prices. Are they in cents?",
                 )
-        return Layout(tree)
+        return tree
 
-    def _read_lowered(self, layout: Layout | None) -> list[LoweredLimit]:
-        path, known = self._settings.limits_file, layout.tree.by_name if layout else {}
+    def _read_lowered(self, tree: Tree | None) -> list[LoweredLimit]:
+        path, known = self._settings.limits_file, tree.by_name if tree else {}
         try:
             lowered = load_settings(path, LimitsFile).limits if path.exists() else []
         except OSError as error:

@@ -1,7 +1,7 @@
 """What each segment offers in the intervals ahead: its limits, and the price expected on it."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,8 +19,7 @@ from gridpact.units import DAY_S, WH_PER_KWH
 @dataclass(frozen=True)
 class SegmentOffers:
     layout: Layout
-    homes: Collection[str]
-    """All that may draw, connected or not."""
+    """Of all homes that may draw, connected or not."""
     limits_wh: Mapping[Interval, Floats]
     """Each segment's for import and for export, with no margin."""
     markups: Mapping[Interval, Sequence[int]]
@@ -28,11 +27,11 @@ class SegmentOffers:
 
     @cached_property
     def homes_below(self) -> list[list[str]]:
-        return self.layout.homes_below(self.homes)
+        return self.layout.homes_below(self.layout.seats)
 
     @cached_property
     def homes_seated(self) -> Floats:
-        return self.layout.seated(self.homes)
+        return self.layout.seated(self.layout.seats.keys())
 
 
 class SegmentForecaster:
@@ -46,8 +45,9 @@ class SegmentForecaster:
         )
 
     def offers(self, intervals: Sequence[Interval], homes: Collection[str]) -> SegmentOffers | None:
-        if not (layout := self._limits.layout):
+        if not self._limits.tree:
             return None
+        layout = Layout(self._limits.tree, homes)
         starts = np.array([each.start for each in intervals], dtype=float)
         limits_kw = self._limits.segments_kw(starts, intervals[0].length_s)
         limits_wh = dict(zip(intervals, limits_kw * intervals[0].hours * WH_PER_KWH, strict=True))
@@ -55,9 +55,9 @@ class SegmentForecaster:
         markups = {
             each: self._markups(layout, fees, each) if any(fees) else fees for each in intervals
         }
-        return SegmentOffers(layout, homes, limits_wh, markups)
+        return SegmentOffers(layout, limits_wh, markups)
 
-    def learn(self, interval: Interval, records: Iterable[SegmentRecord]) -> None:
+    def learn(self, interval: Interval, records: Sequence[SegmentRecord]) -> None:
         exporters = {each.segment for each in records if each.flow_wh < 0}
         self._exporters[interval.start % DAY_S].append(exporters)
 

@@ -9,7 +9,6 @@ import sqlalchemy as sql
 
 from coordinator.ledger.bulk import insert_rows
 from coordinator.ledger.schema import segment_markets, trees
-from coordinator.segments.layout import Layout
 from coordinator.segments.tree import Place, Segment, Tree
 
 _IN_FORCE = (
@@ -30,10 +29,9 @@ class SegmentRecord(NamedTuple):
     premium_nano_per_wh: int
     """What being full added to its parent's price and its fee. Negative when full of exports."""
     flow_wh: int
-    """By the contracts of both stages, and the estimates for absent homes."""
+    """By the contracts of both stages, and the estimates for absent homes, at the worst."""
     import_limit_wh: int
     export_limit_wh: int
-    """Less what was set aside for pools."""
 
 
 def note_tree(connection: sql.Connection, start: int, tree: Tree | None) -> None:
@@ -43,9 +41,9 @@ def note_tree(connection: sql.Connection, start: int, tree: Tree | None) -> None
         insert_rows(connection, trees, [(start, body)], on_conflict="body = excluded.body")
 
 
-def layout_at(connection: sql.Connection, start: int) -> Layout | None:
+def tree_at(connection: sql.Connection, start: int) -> Tree | None:
     body = connection.scalar(_IN_FORCE, {"moment": start})
-    return _layout(body) if body else None
+    return _tree(body) if body else None
 
 
 def insert_segments(connection: sql.Connection, start: int, rows: Sequence[SegmentRecord]) -> None:
@@ -53,12 +51,12 @@ def insert_segments(connection: sql.Connection, start: int, rows: Sequence[Segme
 
 
 def segment_records(connection: sql.Connection, start: int) -> dict[str, SegmentRecord]:
-    """Empty if the interval had no real-time market on a tree. Segments with no homes have none."""
+    """Empty if the interval had no real-time market on a tree."""
     return {row[0]: SegmentRecord(*row) for row in connection.execute(_MARKET, {"begins": start})}
 
 
 @lru_cache(2)
-def _layout(body: str) -> Layout:
+def _tree(body: str) -> Tree:
     segments, places = json.loads(body)
     placed = {home: Place(tuple(names), evenly) for home, (names, evenly) in places.items()}
-    return Layout(Tree(tuple(Segment(*each) for each in segments), placed))
+    return Tree(tuple(Segment(*each) for each in segments), placed)

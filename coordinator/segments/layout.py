@@ -1,14 +1,15 @@
 """Gives every home one seat in a plain tree, which is what the market needs.
 
-A home on three phases, or on an unknown one, lies on no single segment. Such homes are seated in a
-pool: a segment of their own, hung where their ways part. A pool's capacity is set aside on every
-segment that its homes may draw through, so that no mix of flows within the capacities can
-overload one.
+A home on three phases, or on an unknown one, lies on no single segment. It is seated on a reserve:
+a segment of its own, hung where its ways part. A reserve's capacity is set aside on every segment
+that its homes may draw through, so that no flows within the capacities can overload one.
+Three-phase homes with the same place share a reserve. Homes of unknown phase cannot, since the
+export of one may not offset the import of another.
 
-Arrays have a row for each node: the tree's segments, and then the pools.
+Arrays have a row for each node: the tree's segments, and then the reserves.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
@@ -17,7 +18,6 @@ from numpy.typing import NDArray
 
 from coordinator.segments.tree import Place, Tree
 
-UNPLACED = "(unplaced)"
 Floats = NDArray[np.float64]
 
 
@@ -25,24 +25,32 @@ class Node(NamedTuple):
     name: str
     parent: int | None
     fee_per_kwh: float
-    crossed: Mapping[int, float]
-    """For a pool, the part of its flow that each segment may have to carry."""
+
+
+class Crossing(NamedTuple):
+    """The reserves of one place, and the part of their flow that some segments may carry."""
+
+    reserves: list[int]
+    rows: list[int]
+    parts: list[float]
+    evenly: bool
 
 
 class Layout:
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: Tree, homes: Iterable[str]) -> None:
         self.tree = tree
         self._rows = {each.name: row for row, each in enumerate(tree.segments)}
         self.nodes = [
-            Node(each.name, self._rows.get(each.parent or ""), each.fee_per_kwh, {})
+            Node(each.name, self._rows.get(each.parent or ""), each.fee_per_kwh)
             for each in tree.segments
         ]
-        seats = {place: self._seat(place) for place in sorted(set(tree.places.values()))}
-        self._seats = {home: seats[place] for home, place in tree.places.items()}
-        self._unplaced = self._seat(tree.anywhere, UNPLACED)
-
-    def seat(self, home: str) -> int:
-        return self._seats.get(home, self._unplaced)
+        self.seats: dict[str, int] = {}
+        self.crossings: list[Crossing] = []
+        by_place: defaultdict[Place | None, list[str]] = defaultdict(list)
+        for home in sorted(homes):
+            by_place[tree.places.get(home)].append(home)
+        for place, placed in by_place.items():
+            self._seat(placed, place or tree.anywhere)
 
     def path(self, row: int | None) -> list[int]:
         """From a node up to the grid connection."""
@@ -55,7 +63,7 @@ class Layout:
     def homes_below(self, homes: Iterable[str]) -> list[list[str]]:
         below: list[list[str]] = [[] for _ in self.nodes]
         for home in homes:
-            below[self.seat(home)].append(home)
+            below[self.seats[home]].append(home)
         for row, node in reversed(list(enumerate(self.nodes))):
             if node.parent is not None:
                 below[node.parent] += below[row]
@@ -63,7 +71,7 @@ class Layout:
 
     def seated(self, amounts: Mapping[str, float] | Collection[str]) -> Floats:
         """The sum over each node's own homes, or their number."""
-        seats = [self.seat(home) for home in amounts]
+        seats = [self.seats[home] for home in amounts]
         weights = list(amounts.values()) if isinstance(amounts, Mapping) else [1] * len(seats)
         return np.bincount(np.array(seats, dtype=int), weights, len(self.nodes)).astype(float)
 
@@ -75,48 +83,53 @@ class Layout:
                 totals[node.parent] += totals[row]
         return totals
 
+    def loads(self, own: Floats) -> Floats:
+        """The most that each segment may carry of the nodes' own flows in one direction."""
+        loads = self.totals(own)[: len(self._rows)]
+        for reserves, rows, parts, evenly in self.crossings:
+            flows = own[reserves] if evenly else own[reserves].clip(min=0)
+            loads[rows] += np.multiply.outer(parts, flows.sum(axis=0))
+        return loads
+
+    def worst_flows(self, own: Floats) -> Floats:
+        """Each segment's load in the direction in which it may be larger. Import is positive."""
+        down, up = self.loads(own), self.loads(-own)
+        return np.where(down >= up, down, -up)
+
     def capacities(self, limits: Floats, needs: Floats, wishes: Floats) -> Floats:
-        """Divides the segments' limits between them and the pools, for flow in one direction.
+        """Divides the segments' limits in one direction between them and the reserves.
 
         The `needs` of each node's own homes come first, and what is left goes in proportion to
         their further `wishes`. Each column is divided by itself.
         """
-        pools = range(len(limits), len(self.nodes))
-        needed, wished = (self._loads(each, pools)[: len(limits)] for each in (needs, wishes))
+        needed, wished = self.loads(needs), self.loads(wishes)
         needs_met = np.minimum(limits / needed.clip(min=1e-9), 1)
         wishes_met = (limits - needed).clip(min=0) / wished.clip(min=1e-9)
         capacities = np.concatenate((limits, np.zeros_like(needs[len(limits) :])))
-        for pool in pools:
-            rows, parts = self._crossed(pool)
-            capacities[pool] = needs[pool] * needs_met[rows].min(axis=0)
-            capacities[pool] += wishes[pool] * wishes_met[rows].min(axis=0)
-            capacities[rows] -= np.multiply.outer(parts, capacities[pool])
+        for reserves, rows, parts, _ in self.crossings:
+            capacities[reserves] = needs[reserves] * needs_met[rows].min(axis=0)
+            capacities[reserves] += wishes[reserves] * wishes_met[rows].min(axis=0)
+            capacities[rows] -= np.multiply.outer(parts, capacities[reserves].sum(axis=0))
         return capacities.clip(min=0)
 
-    def _loads(self, own: Floats, pools: range) -> Floats:
-        loads = self.totals(own)
-        for pool in pools:
-            rows, parts = self._crossed(pool)
-            loads[rows] += np.multiply.outer(parts, own[pool])
-        return loads
-
-    def _crossed(self, pool: int) -> tuple[list[int], list[float]]:
-        crossed = self.nodes[pool].crossed
-        return list(crossed), list(crossed.values())
-
-    def _seat(self, place: Place, name: str = "") -> int:
+    def _seat(self, homes: list[str], place: Place) -> None:
         paths = [self.path(self._rows[each])[::-1] for each in place.segments]
-        shared: list[int] = [rows[0] for rows in zip(*paths, strict=False) if len(set(rows)) == 1]
-        ways = [path[len(shared) :] for path in paths]
-        if not any(ways):
-            return shared[-1]
+        shared = [rows[0] for rows in zip(*paths, strict=False) if len(set(rows)) == 1]
+        ways, parent = [path[len(shared) :] for path in paths], shared[-1] if shared else None
+        if parent is not None and not any(ways):
+            self.seats |= dict.fromkeys(homes, parent)
+            return
+        fee = max(sum(self.nodes[row].fee_per_kwh for row in way) for way in ways)
         uses = Counter(row for way in ways for row in way)
-        self.nodes.append(
-            Node(
-                name or ("+" if place.evenly else "|").join(place.segments),
-                shared[-1] if shared else None,
-                max(sum(self.nodes[row].fee_per_kwh for row in way) for way in ways),
-                {row: count / len(ways) if place.evenly else 1 for row, count in uses.items()},
-            )
+        parts = [count / len(ways) if place.evenly else 1 for count in uses.values()]
+        self.crossings.append(crossing := Crossing([], list(uses), parts, place.evenly))
+        # No segment's name can hold a bracket.
+        names = (
+            {f"({'+'.join(place.segments)})": homes}
+            if place.evenly
+            else {f"({h})": [h] for h in homes}
         )
-        return len(self.nodes) - 1
+        for name, sharing in names.items():
+            crossing.reserves.append(len(self.nodes))
+            self.seats |= dict.fromkeys(sharing, len(self.nodes))
+            self.nodes.append(Node(name, parent, fee))

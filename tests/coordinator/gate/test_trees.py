@@ -160,6 +160,18 @@ async def test_a_home_on_no_single_phase_gets_its_need_and_overloads_none(elm, h
     assert drawn["b1"] + part * drawn[home] <= 10_000
 
 
+async def test_one_home_of_unknown_phase_cannot_make_room_for_another(elm):
+    area = await elm()
+    await area.join("lost", -2)
+    await area.join("stranger", 1, flexible=(Flexible(20, 0.5),))
+    await area.join("a1", 4)
+
+    await area.close_gate()
+
+    assert 5900 <= drawn_wh(area)["stranger"] <= 6000
+    assert segments(area)["a"].flow_wh == 4000 + drawn_wh(area)["stranger"]
+
+
 async def test_a_three_phase_home_may_have_all_that_idle_phases_carry(elm):
     area = await elm()
     await area.join("big", 2, flexible=(Flexible(20, 0.5),))
