@@ -1,22 +1,31 @@
-"""Reads day-ahead prices: ENTSO-E exports, Nord Pool's JSON and plain tables."""
+"""Reads day-ahead prices: the replies of price services, and tables."""
 
 from pathlib import Path
 
 from gridpact.textfiles import read_text
-from gridpact.timeseries.prices.nordpool import read_nordpool
+from gridpact.timeseries.prices.replies import is_reply, read_replies
 from gridpact.timeseries.prices.tabular import read_price_table
-from gridpact.timeseries.prices.values import Price, PriceFile, PriceHints, PriceUnit
-from gridpact.timeseries.table import parse_table
+from gridpact.timeseries.prices.values import NoPricesError, Price, PriceFile, PriceHints, PriceUnit
 
-__all__ = ["PRICE_LIMIT_MIB", "Price", "PriceFile", "PriceHints", "PriceUnit", "read_prices"]
+__all__ = [
+    "PRICE_LIMIT_MIB",
+    "NoPricesError",
+    "Price",
+    "PriceFile",
+    "PriceHints",
+    "PriceUnit",
+    "parse_prices",
+    "read_prices",
+]
 
 # Two years of quarter hours, as ENTSO-E exports them.
 PRICE_LIMIT_MIB = 8
 
 
 def read_prices(path: Path, hints: PriceHints) -> PriceFile:
-    text = read_text(path, limit_mib=PRICE_LIMIT_MIB)
-    start = "".join(text[:1000].split()).lstrip("\ufeff")
-    if start.startswith(("{", "[{", "[]")):
-        return read_nordpool(path, text.lstrip("\ufeff"), hints)
-    return read_price_table(parse_table(path, text), hints)
+    return parse_prices(path, read_text(path, limit_mib=PRICE_LIMIT_MIB), hints)
+
+
+def parse_prices(path: Path, text: str, hints: PriceHints) -> PriceFile:
+    """The path only names the text in refusals."""
+    return (read_replies if is_reply(text) else read_price_table)(path, text, hints)

@@ -1,9 +1,22 @@
 """What a column's name, or the text around a number, says about a price."""
 
 import re
+from itertools import pairwise
 
 _CODES = "eur|gbp|usd|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|aud|nzd|cad|jpy"
 _SIGNS = {"€": "EUR", "£": "GBP", "euro": "EUR", "euros": "EUR"}
+_DOLLARS = {"USD", "AUD", "NZD", "CAD"}
+# These narrow the currency down, where no code or sign gives it.
+_COINS = {
+    **{word: {"EUR", *_DOLLARS} for word in ("ct", "cts", "cent", "cents")},
+    **{word: {"DKK", "NOK", "SEK"} for word in ("kr", "ore", "öre", "øre")},
+    **{word: {"EUR"} for word in ("snt", "eurocent")},
+    **{word: {"GBP"} for word in ("p", "pence")},
+    "$": _DOLLARS,
+    "zł": {"PLN"},
+    "kč": {"CZK"},
+    "ft": {"HUF"},
+}
 _CENTS = {"c", "ct", "cts", "cent", "cents", "eurocent", "snt", "p", "pence", "ore", "öre", "øre"}
 _PRICE = {"price", "prices", "spot", "rate", "tariff", "preis", "prix", "pris", "prijs", "hinta"}
 _MONEY = rf"(?:[€£$]|{_CODES})"
@@ -36,6 +49,14 @@ def currency_of(text: str) -> str | None:
         if word in _SIGNS or re.fullmatch(_CODES, word):
             return _SIGNS.get(word, word.upper())
     return None
+
+
+def possible_currencies(text: str) -> set[str]:
+    """Empty where the text says nothing of it."""
+    if currency := currency_of(text):
+        return {currency}
+    per_energy = (coin for coin, unit in pairwise(words(text.replace("per", " "))) if "wh" in unit)
+    return next(filter(None, map(_COINS.get, per_energy)), set())
 
 
 def bare_number(cell: str) -> str:

@@ -1,92 +1,91 @@
-"""Prices in a table: an ENTSO-E export, or any column of times beside one of prices."""
+"""Prices in a table: a portal's export, or any column of times beside one of prices."""
 
-from dataclasses import replace
+import re
+from itertools import groupby
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from gridpact.timeseries import headings
 from gridpact.timeseries.numbers import decimal_marks, is_missing, is_number, parse_number
 from gridpact.timeseries.prices import labels
-from gridpact.timeseries.prices.values import Price, PriceFile, PriceHints, chosen_area, in_per_kwh
-from gridpact.timeseries.table import Row, Table
+from gridpact.timeseries.prices.choosing import columns_named, one_auction, price_column
+from gridpact.timeseries.prices.days import auction_day
+from gridpact.timeseries.prices.services import SERVICES
+from gridpact.timeseries.prices.values import (
+    Price,
+    PriceFile,
+    PriceHints,
+    check_currency,
+    chosen_area,
+    in_per_kwh,
+)
+from gridpact.timeseries.table import Row, Table, parse_table
 from gridpact.timeseries.timeline import Entry, lay_out
 from gridpact.timeseries.times import Times, read_times
+from gridpact.units import HOUR_S
 
-_AREA_COLUMNS = (["area"], ["zone"], ["bidding", "zone"], ["price", "area"], ["region"])
+_UNIT_NAMES = {"kwh": "per kWh", "mwh": "per MWh", "cents": "in cents per kWh"}
+# Older ENTSO-E exports end their header with the zone.
+_ZONE_IN_HEADER = re.compile(r'MTU.*[,;\t] ?"?(BZN\|[^",;\t]+)"?$', re.MULTILINE)
 
 
-def read_price_table(table: Table, hints: PriceHints) -> PriceFile:
-    table = _one_auction(table, hints.area)
+def read_price_table(path: Path, text: str, hints: PriceHints) -> PriceFile:
+    table, area = one_auction(parse_table(path, text), hints)
+    if area is None and (found := _ZONE_IN_HEADER.search(text[:1000])):
+        area = chosen_area(path, [found[1]], hints.area)
     from_entsoe = any("mtu" in labels.words(name) for name in table.header.cells)
     times = read_times(table, hints.date_order or ("dmy" if from_entsoe else None))
     if not times.dated:
         raise table.refusal(table.rows[0], "has times but no dates")
-    column = _price_column(table, times, hints.area)
+    column = price_column(table, times.columns, hints)
     name, cells = table.header.cells[column], [row.cells[column] for row in table.rows]
     sample = next(cell for cell in cells if is_number(labels.bare_number(cell)))
-    beside = " ".join(_cells_under(table, (["currency"], ["unit"])))
-    unit = labels.unit_of(name) or labels.unit_of(f"{sample} {beside}") or hints.unit
-    if unit is None:
-        cause = f"{name!r} names no unit; end it with one such as EUR/MWh, or pass --unit "
-        raise table.refusal(table.header, cause + "kwh, --unit mwh or --unit cents")
+    unit, currencies = _money(table, name, sample, hints)
+    check_currency(path, currencies, hints.currency)
     marks = decimal_marks(map(labels.bare_number, set(cells)), table.delimiter)
     entries: list[Entry] = [
-        (timed, (_per_kwh(table, timed.row, column, unit.lower(), marks),)) for timed in times.rows
+        (timed, (_per_kwh(table, timed.row, column, unit, marks),)) for timed in times.rows
     ]
-    prices = [
+    stepped = [
         Price(step.start_s, step.duration_s, step.values[0])
         for step in lay_out(table, times, entries, _zone(table, times, hints))
         if step.values[0] is not None
     ]
-    if not prices:
+    if not stepped:
         raise table.refusal(table.header, f"{name!r} has no prices")
-    return PriceFile(prices, labels.currency_of(f"{name} {sample} {beside}"))
+    prices = _with_whole_hours(stepped)
+    taken = f"took {name!r} as prices {_UNIT_NAMES[unit]}" + (f", for {area}" if area else "")
+    if prices != stepped:
+        taken += ", each for its whole hour"
+    return PriceFile(prices, min(currencies) if len(currencies) == 1 else None, taken)
 
 
-def _columns_named(table: Table, names: tuple[list[str], ...]) -> list[int]:
-    return [index for index, name in enumerate(table.header.cells) if labels.words(name) in names]
+def _money(table: Table, name: str, sample: str, hints: PriceHints) -> tuple[str, set[str]]:
+    """The unit of a column of prices, and the currencies that it may be in."""
+    columns = columns_named(table, "currency", "unit")
+    beside = sorted({row.cells[index] for row in table.rows for index in columns})
+    if len(set(filter(None, map(labels.unit_of, beside)))) > 1:
+        raise table.refusal(table.header, f"mixes the units {', '.join(beside)[:80]}")
+    around = " ".join([sample, *beside])
+    unit = labels.unit_of(name) or labels.unit_of(around) or hints.unit
+    currencies = labels.possible_currencies(f"{name} {around}")
+    if any(each.csv_heading and re.fullmatch(each.csv_heading, name) for each in SERVICES.values()):
+        unit, currencies = unit or "mwh", currencies or {"EUR"}
+    if unit is None:
+        cause = f"{name!r} names no unit; end it with one such as EUR/MWh, or pass --unit "
+        raise table.refusal(table.header, cause + "kwh, --unit mwh or --unit cents")
+    return unit.lower(), currencies
 
 
-def _cells_under(table: Table, names: tuple[list[str], ...]) -> list[str]:
-    columns = _columns_named(table, names)
-    return sorted({row.cells[index] for row in table.rows for index in columns})
-
-
-def _one_auction(table: Table, area: str | None) -> Table:
-    """The rows of one area. Where ENTSO-E lists two sequences, the first is the coupled market."""
-    rows = table.rows
-    for index in _columns_named(table, _AREA_COLUMNS):
-        if areas := {row.cells[index] for row in rows} - {""}:
-            chosen = chosen_area(table.path, areas, area)
-            rows = [row for row in rows if row.cells[index] in (chosen, "")]
-    for index in _columns_named(table, (["sequence"],)):
-        rows = [row for row in rows if not row.cells[index].endswith("Sequence 2")] or rows
-    return replace(table, rows=rows)
-
-
-def _price_column(table: Table, times: Times, area: str | None) -> int:
-    names = table.header.cells
-    columns = [
-        index
-        for index in range(len(names))
-        if index not in times.columns
-        and "intraday" not in labels.words(names[index])
-        and any(is_number(labels.bare_number(row.cells[index])) for row in table.rows)
-    ]
-    if not columns:
-        raise table.refusal(table.header, "has no prices")
-    wanted = set(labels.words(area or ""))
-    of_area = [index for index in columns if wanted and wanted <= set(labels.words(names[index]))]
-    columns = of_area or columns
-    columns = [index for index in columns if labels.names_price(names[index])] or columns
-    if len(columns) > 1:
-        listed = ", ".join(repr(names[index][:40]) for index in columns[:10])
-        cause = f"could have its prices in {listed}; pass --area with a word of one name"
-        raise table.refusal(table.header, cause)
-    name = names[columns[0]]
-    if headings.unit_of(name) and not labels.names_price(name):
-        cause = f"{name!r} looks like power or energy; name a column of prices 'price_eur_per_mwh'"
-        raise table.refusal(table.header, cause)
-    return columns[0]
+def _with_whole_hours(prices: list[Price]) -> list[Price]:
+    """In a download by the quarter hour, an hourly auction's price stands in the first quarter."""
+    whole = []
+    for _, of_day in groupby(prices, key=lambda price: auction_day(price.start)):
+        day = list(of_day)
+        if len(day) > 1 and not any(price.start % HOUR_S for price in day):
+            day = [price._replace(duration_s=max(price.duration_s, HOUR_S)) for price in day]
+        whole += day
+    return whole
 
 
 def _zone(table: Table, times: Times, hints: PriceHints) -> ZoneInfo:

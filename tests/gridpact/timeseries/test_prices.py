@@ -100,7 +100,7 @@ def test_every_spelling_gives_the_same_prices(tmp_path, text, hints, encoding):
         (nordpool(["SE3", "FI"]), "has prices for FI, SE3; choose one with --area"),
         (nordpool()[:-9], "line 1: is not valid JSON"),
         (nordpool().replace("41.5", "Infinity"), "2024-10-26T23:00:00+00:00 is too large"),
-        ('{"error": "busy"}', "is not a Nord Pool reply: multiAreaEntries"),
+        ('{"error": "busy"}', "is not a reply of any of ENTSO-E"),
         ("x" * (8 << 20) + "x", "is larger than the limit of 8 MiB"),
     ],
     ids=range(13),
