@@ -10,8 +10,8 @@ import structlog
 
 from coordinator.gate.gate import Gate
 from coordinator.gate.schedule import GateSchedule
+from coordinator.grid.prices.watcher import WatchedPrices, open_prices
 from coordinator.grid.sources import PriceSource
-from coordinator.grid.watcher import open_prices
 from coordinator.ledger import Ledger
 from coordinator.links.delivery import Gateways
 from coordinator.links.server import MarketServer
@@ -39,6 +39,8 @@ class Coordinator:
     settlement: SettlementRunner
     tenure: asyncio.Future[None]
     """Fails if the area's lock is lost."""
+    prices: WatchedPrices | None
+    """None without a grid."""
 
 
 @asynccontextmanager
@@ -48,16 +50,16 @@ async def open_coordinator(
     """A coordinator that accepts gateways, once its turn has come. The caller closes its gates."""
     async with AsyncExitStack() as stack:
         ledger = stack.enter_context(closing(Ledger(settings.ledger, settings.market.currency)))
-        prices = await stack.enter_async_context(open_prices(settings, clock, prices))
         tenure = await stack.enter_async_context(in_charge(settings, ledger))
         _check_interval_is_unchanged(ledger, settings, clock.now())
+        watched = await stack.enter_async_context(open_prices(settings, ledger, clock, prices))
         settlement = SettlementRunner(ledger, settings, clock)
         gateways = Gateways(ledger, clock, settlement)
         server = MarketServer(settings, gateways, ledger, clock)
-        gate = Gate(settings, ledger, gateways, clock, prices)
+        gate = Gate(settings, ledger, gateways, clock, watched)
         address = await server.start()
         try:
-            yield Coordinator(address, ledger, gateways, server, gate, settlement, tenure)
+            yield Coordinator(address, ledger, gateways, server, gate, settlement, tenure, watched)
         finally:
             await gate.abandon()
             await server.stop()

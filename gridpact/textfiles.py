@@ -28,6 +28,11 @@ def read_text(path: Path, *, limit_mib: int) -> str:
         raise InputError.at(path, f"cannot be read: {error.strerror}") from error
     if len(data) > limit_mib * MIB:
         raise InputError.at(path, f"is larger than the limit of {limit_mib} MiB")
+    return decode_text(path, data)
+
+
+def decode_text(path: object, data: bytes) -> str:
+    """As `read_text`, of bytes that came from somewhere else."""
     if data.startswith(_WORKBOOKS):
         cause = "is a spreadsheet workbook or an archive, not text; save a table as CSV"
         raise InputError.at(path, cause)

@@ -119,6 +119,8 @@ def _lines(found: Status, settings: CoordinatorSettings) -> Iterator[tuple[str, 
         if market and market.price_per_kwh is not None:
             text += f", {wording.price(market.price_per_kwh)} {settings.market.currency}/kWh"
         yield label, text
+    if facts.prices and facts.prices.until:
+        yield "prices", f"until {when(facts.prices.until)}, from {facts.prices.source}"
     if facts.contracted_w is not None:
         load, limit = wording.kilo(facts.contracted_w), wording.kilo(facts.limit_w)
         yield "load", f"{load} kW contracted now, of {limit} kW"

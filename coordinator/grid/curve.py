@@ -23,6 +23,17 @@ class PriceCurve:
         self._covered_s = _running_total(durations_s)
         self._integral = _running_total(durations_s * per_kwh)
 
+    @property
+    def prices(self) -> list[Price]:
+        return [Price(round(start), round(s), price) for start, s, price in self._rows.tolist()]
+
+    def without(self, known: "PriceCurve") -> "PriceCurve":
+        """The prices that another curve lacks, or has otherwise."""
+        if not known._rows.size:
+            return self
+        nearest = np.searchsorted(known._rows[:, 0], self._rows[:, 0]).clip(0, len(known._rows) - 1)
+        return PriceCurve(self._rows[(known._rows[nearest] != self._rows).any(axis=1)])
+
     def before(self, moment: float) -> "PriceCurve":
         return PriceCurve(self._rows[self._rows[:, 0] < moment])
 

@@ -1,14 +1,15 @@
 """Where a gate gets its day-ahead prices."""
 
 from collections.abc import Iterable
-from datetime import datetime, time, timedelta
+from datetime import time
 from typing import Protocol
-from zoneinfo import ZoneInfo
 
 from coordinator.grid.curve import PriceCurve
 from gridpact.timeseries.prices import Price
+from gridpact.timeseries.prices.days import AUCTION_ZONE, day_end, last_day_out
 
-AUCTION_ZONE = ZoneInfo("Europe/Brussels")
+__all__ = ["AUCTION_ZONE", "DayAheadReplay", "PriceSource"]
+
 _PUBLISHED_AT = time(13)
 
 
@@ -24,11 +25,4 @@ class DayAheadReplay:
         self._all = PriceCurve(prices)
 
     def published(self, now: float) -> PriceCurve:
-        return self._all.before(_published_until(now))
-
-
-def _published_until(now: float) -> float:
-    """The end of the last day whose auction has been published."""
-    local = datetime.fromtimestamp(now, AUCTION_ZONE)
-    day_after = local.date() + timedelta(days=2 if local.time() >= _PUBLISHED_AT else 1)
-    return datetime.combine(day_after, time(), AUCTION_ZONE).timestamp()
+        return self._all.before(day_end(last_day_out(now, _PUBLISHED_AT)))

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import sqlalchemy as sql
 
 from coordinator.ledger import Ledger
-from coordinator.ledger.schema import markets, settled_intervals
+from coordinator.ledger.prices import first_traded
+from coordinator.ledger.schema import settled_intervals
 from coordinator.monitoring.markets import Outcome, newest_outcomes
+from coordinator.monitoring.prices import PriceFacts, read_price_facts
 from coordinator.monitoring.roster import count_states
 from coordinator.monitoring.timeline import Slot, read_timeline
 from coordinator.settings import CoordinatorSettings
@@ -19,7 +21,6 @@ _NEWEST_SETTLED = (
     .order_by(settled_intervals.c.start.desc())
     .limit(1)
 )
-_FIRST_START = sql.select(sql.func.min(markets.c.start)).where(markets.c.stage == Stage.REAL_TIME)
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Facts:
     metered_limit_w: float | None
     imbalance_wh: int | None
     """These three are of the newest settled interval."""
+    prices: PriceFacts | None
+    """None without a grid."""
 
 
 def read_facts(
@@ -45,6 +48,8 @@ def read_facts(
 ) -> Facts:
     """Blocks."""
     running = Interval.containing(now, settings.market.interval_s)
+    first, grid = first_traded(ledger), settings.grid
+    prices = read_price_facts(ledger, grid.prices, int(now), first) if grid else None
     with ledger.snapshot() as connection:
 
         def slot(interval: Interval) -> Slot:
@@ -64,11 +69,12 @@ def read_facts(
             price_per_kwh=present.prices_per_kwh.get(Stage.REAL_TIME),
             contracted_w=_power_w(present.contracted_wh, running),
             limit_w=_power_w(present.import_limit_wh, running),
-            first_traded=connection.scalar(_FIRST_START),
+            first_traded=first,
             settled_until=settled.end if row else None,
             metered_w=_power_w(past.metered_wh, settled),
             metered_limit_w=_power_w(past.import_limit_wh, settled),
             imbalance_wh=past.imbalance_wh,
+            prices=prices,
         )
 
 

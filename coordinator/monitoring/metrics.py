@@ -6,6 +6,7 @@ from functools import partial
 from prometheus_client.core import Metric
 
 from coordinator.monitoring.facts import Facts
+from coordinator.monitoring.prices import PriceFacts
 from coordinator.monitoring.status import Activity, Status
 from coordinator.settings import MarketSettings
 from gridpact.web.monitoring import metric_family
@@ -33,9 +34,19 @@ def _of_service(activity: Activity) -> Iterator[Metric]:
         ("messages_total", "To and from gateways.", activity.messages),
     ):
         yield _single(name, meaning, value)
+    working = {source: not causes for source, causes in activity.price_sources.items()}
+    yield _family("price_source_ok", "Whether a source of prices can be read.", "source", working)
+
+
+def _of_prices(facts: PriceFacts) -> Iterator[Metric]:
+    yield _single("prices_late", "Whether day-ahead prices are overdue.", facts.is_late)
+    yield _single("prices_until_timestamp_seconds", "Where they end.", facts.until)
+    yield _single("prices_missing_seconds", "Past time that has no price.", facts.missing_s)
 
 
 def _of_ledger(facts: Facts) -> Iterator[Metric]:
+    if facts.prices:
+        yield from _of_prices(facts.prices)
     yield _family("gateways", "Gateways in each state.", "state", facts.gateways)
     for name, meaning, value in (
         ("contracted_load_watts", "Of the running interval.", facts.contracted_w),

@@ -12,6 +12,7 @@ from typing import Protocol, TypeVar
 import structlog
 
 from coordinator.gate.gate import Gate
+from coordinator.grid.prices.watcher import WatchedPrices
 from coordinator.ledger import Ledger
 from coordinator.links.delivery import Gateways
 from coordinator.links.server import MarketServer
@@ -45,6 +46,9 @@ class Watched(Protocol):
     @property
     def gate(self) -> Gate: ...
 
+    @property
+    def prices(self) -> WatchedPrices | None: ...
+
 
 class Monitor:
     def __init__(self, coordinator: Watched, settings: CoordinatorSettings, clock: Clock) -> None:
@@ -61,10 +65,12 @@ class Monitor:
 
     def status(self) -> Status:
         """As of the last look at the ledger."""
+        prices = self.coordinator.prices
         activity = replace(
             self._activity,
             disputes=self.coordinator.gateways.dispute_count,
             messages=self.coordinator.server.message_count,
+            price_sources=prices.problems if prices else {},
         )
         return judge(self.settings, self._read_at, self._facts, activity)
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 from coordinator.monitoring import wording
 from coordinator.monitoring.facts import Facts
+from coordinator.monitoring.prices import price_warnings
 from coordinator.monitoring.roster import State
 from coordinator.settings import CoordinatorSettings
 from gridpact.intervals import Interval
 
 # An interval is settled after the next gate, so two may be open and one more in hand.
 _MOST_UNSETTLED = 3
+_MOST_CAUSES = 3
 
 
 @dataclass
@@ -24,6 +26,8 @@ class Activity:
     gate_s: float | None = None
     disputes: int = 0
     messages: int = 0
+    price_sources: dict[str, list[str]] = field(default_factory=dict)
+    """What is wrong with each."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +59,9 @@ def judge(
         next_gate=coming.start - market.gate_lead_s,
         checks={name: fault is None for name, fault in faults.items()},
         problems=list(filter(None, faults.values())),
-        warnings=list(_warnings(settings, now, facts)) if isinstance(facts, Facts) else [],
+        warnings=list(_warnings(settings, now, facts, activity))
+        if isinstance(facts, Facts)
+        else [],
         ledger=facts if isinstance(facts, Facts) else None,
         service=activity,
     )
@@ -81,7 +87,13 @@ def _late_settlement(
     return None
 
 
-def _warnings(settings: CoordinatorSettings, now: float, facts: Facts) -> Iterator[str]:
+def _warnings(
+    settings: CoordinatorSettings, now: float, facts: Facts, activity: Activity | None
+) -> Iterator[str]:
+    if facts.prices:
+        yield from price_warnings(settings, facts.prices)
+    for causes in activity.price_sources.values() if activity else ():
+        yield from (f"prices could not be read: {cause}" for cause in causes[:_MOST_CAUSES])
     market = facts.real_time
     if market and market.end > now and (trouble := wording.trouble(market)):
         yield f"the market of {wording.moment(market.start, settings.timezone)} was {trouble}"

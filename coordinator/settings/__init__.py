@@ -78,6 +78,8 @@ class CoordinatorSettings(Section):
         if not (self.grid or self.generators):
             raise ValueError("needs a [grid] table, or at least one of [[generators]]")
         check_distinct(self.hosted_names)
+        if self.grid:
+            self.grid.prices.check_currency(self.market.currency)
         if nano_per_wh(self.supplier.fee_per_kwh) % self.market.terms.tick_nano_per_wh:
             raise ValueError("supplier.fee_per_kwh must be a multiple of market.tick_per_kwh")
         return self

@@ -37,6 +37,24 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "Demand exceeds supply by {{ $value }} Wh, even at the price cap."
+      - alert: PricesLate
+        expr: gridpact_coordinator_prices_late == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: Day-ahead prices are overdue. Try the source with `gridpact-coordinator prices`.
+      - alert: PriceSourceFailing
+        expr: gridpact_coordinator_price_source_ok == 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.source }} gives no prices. `gridpact-coordinator status` says why."
+      - alert: PastPricesMissing
+        expr: gridpact_coordinator_prices_missing_seconds > 0
+        for: 6h
+        labels: { severity: warning }
+        annotations:
+          summary: Some past intervals still have no published price to be billed by.
       - alert: LoadOverLimit
         expr: gridpact_coordinator_metered_load_watts > gridpact_coordinator_metered_limit_watts
         labels: { severity: warning }

@@ -91,7 +91,7 @@ def chosen_area(place: object, areas: Collection[str], wanted: str | None) -> st
 def chosen_currency(place: object, currencies: Collection[str], wanted: str | None) -> str:
     """Where a file gives the same prices in several, the auction's own is the euro."""
     for currency in (wanted, "EUR"):
-        if currency in currencies:
+        if currency and currency in currencies:
             return currency
     if len(currencies) > 1:
         listed = " and ".join(sorted(currencies))

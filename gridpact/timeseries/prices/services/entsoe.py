@@ -7,6 +7,7 @@ in Germany and Austria an earlier, separate one is published as sequence 2, hour
 from collections.abc import Iterator
 from datetime import date, datetime
 from math import inf
+from textwrap import shorten
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -59,7 +60,9 @@ class Entsoe(Service):
             # A bad token has the same reason code as no data.
             if "no matching data" in (reason := _text(document, "Reason/text")).lower():
                 return Page([])
-            raise ValueError(f"ENTSO-E refused the request: {' '.join(reason.split())[:200]}")
+            # Cut between words, since half a token could not be found and hidden.
+            shown = shorten(reason, 200, break_on_hyphens=False, break_long_words=False)
+            raise ValueError(f"ENTSO-E refused the request: {shown}")
         if (kind := _text(document, "type", _PRICE_DOCUMENT)) != _PRICE_DOCUMENT:
             raise ValueError(f"is an ENTSO-E document of type {kind[:20]}, and prices are A44")
         series = document.findall("{*}TimeSeries")

@@ -1,0 +1,1 @@
+"""Brings published prices from their source into the ledger, and keeps them at hand."""
