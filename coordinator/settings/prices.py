@@ -5,10 +5,16 @@ from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, Strict, field_validator, model_validator
 
 from gridpact.settings import Section, SettingsPath
-from gridpact.settings.fields import LocalTime, Zone, check_distinct, suggestion
+from gridpact.settings.fields import (
+    LocalTime,
+    Zone,
+    beside_settings_file,
+    check_distinct,
+    suggestion,
+)
 from gridpact.timeseries.hints import DateOrder
 from gridpact.timeseries.prices import PriceHints, PriceUnit
 from gridpact.timeseries.prices.services import SERVICES
@@ -56,7 +62,7 @@ _ServiceName = Annotated[str, AfterValidator(_service_name)]
 class PriceSettings(Section):
     service: list[_ServiceName] = Field(default_factory=list)
     zone: str | None = None
-    token_file: SettingsPath | None = None
+    token_file: Annotated[Path, Strict(False), AfterValidator(beside_settings_file)] | None = None
     base_url: dict[str, _WebAddress] = Field(default_factory=dict, repr=False)
     path: SettingsPath = Path("prices")
     url: _WebAddress | None = Field(None, repr=False)

@@ -114,10 +114,14 @@ async def test_a_password_guards_all_but_health(watched):
 
 
 async def test_each_metric_and_label_in_an_alert_rule_is_served(tmp_path):
-    async with member(tmp_path) as home, httpx.AsyncClient(trust_env=False) as client:
+    market = MARKET | {"grid": {"import_limit_kw": 10, "prices": {"path": tmp_path / "prices"}}}
+    async with (
+        member(tmp_path, market=market) as home,
+        httpx.AsyncClient(trust_env=False) as client,
+    ):
         await home.live(25, gates=True)
         agent = home.agent
-        monitor = Monitor(home.coordinator, CoordinatorSettings.model_validate(MARKET), home.clock)
+        monitor = Monitor(home.coordinator, CoordinatorSettings.model_validate(market), home.clock)
         async with (
             monitor.running(),
             serve_operator_page(monitor, PageSettings()) as operator,
