@@ -1,6 +1,7 @@
 """The commands of `gridpact-coordinator`."""
 
 from coordinator.commands.backup import backup
+from coordinator.commands.cables import cables
 from coordinator.commands.feeder import feeder
 from coordinator.commands.init import init
 from coordinator.commands.invite import invite
@@ -13,5 +14,5 @@ from gridpact.programs import new_program
 
 program = new_program("The supplier's service: it clears the markets and keeps the ledger.")
 
-for command in (init, run, status, invite, revoke, prices, statement, feeder, backup):
+for command in (init, run, status, invite, revoke, prices, statement, feeder, cables, backup):
     program.command()(command)
