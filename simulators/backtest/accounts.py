@@ -6,6 +6,7 @@ import numpy as np
 
 from coordinator.grid.curve import Floats
 from gridpact.units import WH_PER_KWH
+from simulators.backtest.network import NetworkOutcome
 from simulators.backtest.period import STEPS_PER_HOUR
 from simulators.backtest.street import WEAR_PER_KWH, Street
 from simulators.backtest.trace import Trace
@@ -29,6 +30,7 @@ class Outcome:
     battery_wear: float
     bills: dict[str, float]
     hourly_kw: list[float]
+    network: NetworkOutcome | None = None
 
     @classmethod
     def of(cls, street: Street, trace: Trace) -> "Outcome":
@@ -54,6 +56,9 @@ class Outcome:
                 home.name: bill for home, bill in zip(street.homes, bills.tolist(), strict=True)
             },
             hourly_kw=street_kwh.tolist(),
+            network=NetworkOutcome.of(street.network.cables, _hourly(trace.net_wh))
+            if street.network
+            else None,
         )
 
 

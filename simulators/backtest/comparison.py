@@ -6,9 +6,10 @@ import logging
 import multiprocessing
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing.sharedctypes import Synchronized
 
+from coordinator.grid.curve import Floats
 from gridpact.logs import configure_logging
 from gridpact.units import HOUR_S
 from simulators.backtest.accounts import Outcome
@@ -46,6 +47,8 @@ class Comparison:
     street: Street
     outcomes: Mapping[str, Outcome]
     forecast_errors: Mapping[str, tuple[float, float]]
+    net_wh: Mapping[str, Floats] = field(default_factory=dict)
+    """For each policy, by home and step."""
 
     def saving_share(self, policy: str) -> float | None:
         """Of what perfect foresight saves over no control, if it saves anything."""
@@ -86,7 +89,8 @@ def compare(
                     future.result()
         traces = {name: futures[name].result() for name in runs}
     outcomes = {name: Outcome.of(street, trace) for name, trace in traces.items()}
-    return Comparison(street, outcomes, traces["gridpact"].forecast_errors)
+    net_wh = {name: trace.net_wh for name, trace in traces.items()}
+    return Comparison(street, outcomes, traces["gridpact"].forecast_errors, net_wh)
 
 
 def run_policy(name: str, street: Street) -> Trace:

@@ -1,12 +1,16 @@
 """The cheapest hourly schedule for a street whose whole future is known. Energy is in kWh."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from math import exp, inf
+from typing import NamedTuple
 
 import numpy as np
 
 from coordinator.grid.curve import Floats
+from coordinator.segments.tree import Tree
 from gridpact.units import HOUR_S, kwh
 from simulators.backtest.habits import CAR_READY_BY, TANK_READY_BY
 from simulators.backtest.period import STEP_S
@@ -34,6 +38,14 @@ class HomeSchedule:
     curtailed: Floats
 
 
+class _Meter(NamedTuple):
+    """A home's net energy is its load and these signed columns."""
+
+    load_kwh: Floats
+    signed: list[tuple[Columns, int]]
+    imported: Columns
+
+
 def best_schedules(street: Street) -> list[HomeSchedule]:
     return _Foresight(street).solve()
 
@@ -55,7 +67,7 @@ class _Foresight:
             for cost, sign in ((prices + fees.grid_import, -1), (fees.grid_export - prices, 1))
             for penalty, most in ((0, street.feeder_kw), (_OVERLOAD_PER_KWH, inf))
         ]
-        load_kwh, parts = np.zeros(hours), []
+        load_kwh, parts, meters = np.zeros(hours), [], {}
         for home in street.homes:
             own_load_kwh, own = self._hourly_kwh(home.house.load_w), self._home(home)
             signed = list(zip(own, (1, 1, 1, -1, -1), strict=True))
@@ -63,12 +75,15 @@ class _Foresight:
             for hour in range(hours):
                 terms = [(columns[hour], -sign) for columns, sign in signed]
                 program.require(own_load_kwh[hour], [(imported[hour], 1), *terms])
+            meters[home.name] = _Meter(own_load_kwh, signed, imported)
             load_kwh += own_load_kwh
             flows += signed
             parts.append((own, self._sun_kwh(home)))
         for hour in range(hours):
             terms = [(columns[hour], sign) for columns, sign in flows]
             program.require(-load_kwh[hour], terms, -load_kwh[hour])
+        if street.network:
+            self._keep_within(street.network.tree, meters)
         best = program.minimise().clip(min=0)
         return [
             HomeSchedule(
@@ -80,6 +95,30 @@ class _Foresight:
             )
             for (heater, car, charge, discharge, pv), sun_kwh in parts
         ]
+
+    def _keep_within(self, tree: Tree, meters: Mapping[str, _Meter]) -> None:
+        """A home of unknown phase burdens each segment that it may be on, and relieves none."""
+        beyond: defaultdict[str, list[str]] = defaultdict(list)
+        is_certain = {}
+        for home, place in tree.places.items():
+            passed = Counter(name for each in place.segments for name in tree.path(each))
+            for name, ways in passed.items():
+                beyond[name].append(home)
+                is_certain[name, home] = ways == len(place.segments)
+        for segment, hour in product(tree.segments, range(self._hours)):
+            for way, limit_kw in ((1, segment.import_kw), (-1, segment.export_kw)):
+                (over,) = self._program.columns(1, cost=_OVERLOAD_PER_KWH)
+                terms: list[Term] = [(over, -1)]
+                for home in beyond[segment.name]:
+                    load_kwh, signed, imported = meters[home]
+                    if not is_certain[segment.name, home]:
+                        terms.append((imported[hour], 1))
+                        if way == 1:
+                            continue
+                    # With the term above, import less net is the home's export.
+                    terms += [(columns[hour], way * sign) for columns, sign in signed]
+                    limit_kw -= way * load_kwh[hour]
+                self._program.require(-inf, terms, limit_kw)
 
     def _home(self, home: Home) -> list[Columns]:
         """The heater, the car, the battery's charging and discharging, and PV."""

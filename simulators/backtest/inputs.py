@@ -7,6 +7,7 @@ from pathlib import Path
 from random import Random
 from zoneinfo import ZoneInfo
 
+from coordinator.cables.reading import read_network
 from coordinator.grid.sources import AUCTION_ZONE
 from gridpact import timeseries
 from gridpact.errors import InputError
@@ -15,6 +16,7 @@ from gridpact.timeseries.prices import PriceFile, PriceHints, read_prices
 from gridpact.units import WH_PER_KWH
 from simulators.backtest import made_up, recorded
 from simulators.backtest.habits import read_water_logs
+from simulators.backtest.network import StreetNetwork
 from simulators.backtest.period import WARM_UP_DAYS, Period
 from simulators.backtest.street import Street, equip
 from simulators.inputs.recordings import read_load_series, read_pv_series
@@ -22,6 +24,7 @@ from simulators.physics import ArraySpec, DatedCurve
 
 MOST_HOMES = 200
 _HOMES = 25
+_FEEDER_KW = 60
 _PV_HOMES_PER_HOME = 0.28
 _PEAK_KW = 4
 _DAYS = 28
@@ -37,7 +40,10 @@ class Request:
     start: date | None = None
     days: int | None = None
     homes: int | None = None
-    feeder_kw: float = 60
+    feeder_kw: float | None = None
+    network: Path | None = None
+    roof_kwp: float | None = None
+    roof_every: int = 2
     seed: int = 1
     latitude: float = 45
     longitude: float = 15
@@ -53,10 +59,12 @@ def build_street(request: Request) -> tuple[Street, list[str]]:
     pv = read_pv_series(request.pv, hints) if request.pv else []
     priced = _read_prices(request.prices, request.price_hints) if request.prices else None
     water_logs = read_water_logs(request.hot_water) if request.hot_water else []
-    count = request.homes or len(loads) or _HOMES
-    if request.loads and count > MOST_HOMES:
+    cables = read_network(request.network) if request.network else None
+    places = len(cables.connections) if cables else 0
+    count = request.homes or min(filter(None, (len(loads), places)), default=_HOMES)
+    if count > MOST_HOMES:
         cause = f"has {count} homes, and a backtest takes {MOST_HOMES}; pass --homes"
-        raise InputError.at(request.loads, cause)
+        raise InputError.at(request.loads or request.network, cause)
     spans = {request.loads: recorded.whole_days(loads), request.pv: recorded.whole_days(pv)}
     if priced:
         spans[request.prices] = recorded.priced_days(priced.prices, zone)
@@ -68,21 +76,27 @@ def build_street(request: Request) -> tuple[Street, list[str]]:
     demands = [series for series, _ in cut] or [
         made_up.made_up_load(Random(f"load {seed} {index}"), period) for index in range(count)
     ]
-    arrays = _arrays(request, pv, period, count)
+    every = request.roof_every if request.roof_kwp else 1
+    roofs = dict(zip(range(0, count, every), _arrays(request, pv, period, count), strict=False))
     homes = [
-        equip(index, demands[index % len(demands)], array, water_logs, period, seed)
-        for index, array in enumerate([*arrays, *[None] * count][:count])
+        equip(n, demands[n % len(demands)], roofs.get(n), water_logs, period, seed, every)
+        for n in range(count)
     ]
+    notes, network = _notes(request, period, sum(filled_hours for _, filled_hours in cut)), None
+    if request.network and cables:
+        network = StreetNetwork.laid(request.network, cables, [home.name for home in homes])
+        notes += network.notes(request.network, places)
     street = Street(
         period,
         homes,
         priced.prices if priced else made_up.made_up_prices(Random(f"prices {seed}"), period),
-        request.feeder_kw,
+        request.feeder_kw or (network.most_kw if network else _FEEDER_KW),
         request.latitude,
         request.longitude,
         (priced and priced.currency) or "EUR",
+        network=network,
     )
-    return street, _notes(request, period, sum(filled_hours for _, filled_hours in cut))
+    return street, notes
 
 
 def _read_prices(path: Path, hints: PriceHints) -> PriceFile:
@@ -127,8 +141,16 @@ def _arrays(
     if not columns:
         rng = Random(f"sun {request.seed}")
         arrays = [scaled(made_up.made_up_sun(rng, period, request.latitude, request.longitude))]
+    if request.roof_kwp:
+        return [_resized(array, request.roof_kwp * WH_PER_KWH) for array in arrays] * homes
     is_shared = not columns or (len(columns) == 1 and columns[0].per_kwp)
     return arrays * max(round(homes * _PV_HOMES_PER_HOME), 2) if is_shared else arrays
+
+
+def _resized(array: ArraySpec, peak_w: float) -> ArraySpec:
+    assert isinstance(array.power_w, DatedCurve), "a backtest's curves are dated"
+    values = [power_w * peak_w / array.peak_w for power_w in array.power_w.values]
+    return ArraySpec(replace(array.power_w, values=values), peak_w)
 
 
 def _notes(request: Request, period: Period, filled_hours: float) -> list[str]:
@@ -141,6 +163,8 @@ def _notes(request: Request, period: Period, filled_hours: float) -> list[str]:
         "Car trips": None,
     }
     notes = [f"{what}: {path.name if path else generated}." for what, path in files.items()]
+    if request.roof_kwp:
+        notes.append(f"One roof in {request.roof_every} has {request.roof_kwp:g} kWp.")
     if filled_hours:
         notes.append(f"Gaps in the loads were filled in: {filled_hours:g} hours in all.")
     return [

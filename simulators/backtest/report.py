@@ -1,6 +1,6 @@
 """The backtest's report: cost, peaks, each home's bill and the forecasts' errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -18,9 +18,10 @@ _MOST_HOME_LABELS = 25
 
 def render_report(result: Comparison, notes: Sequence[str]) -> str:
     street, (headings, *rows) = result.street, table(result)
-    figures = [_durations(result), _mean_day(result), _bills(result)]
+    figures = [*_network(result), _durations(result), _mean_day(result), _bills(result)]
+    feeder = "a three-phase network" if street.network else f"a {street.feeder_kw:g} kW feeder"
     return render_page(
-        title=f"{len(street.homes)} homes on a {street.feeder_kw:g} kW feeder",
+        title=f"{len(street.homes)} homes on {feeder}",
         lead="The same homes, hot water, trips, prices and fees under five policies. Only perfect"
         " foresight knows the future. Cost is the metered bill, corrected for stored energy.",
         headings=headings,
@@ -29,6 +30,28 @@ def render_report(result: Comparison, notes: Sequence[str]) -> str:
         charts=[*figures, _forecasts(result)] if result.forecast_errors else figures,
         notes=notes,
     )
+
+
+def _network(result: Comparison) -> Iterator[Chart]:
+    if not result.street.network:
+        return
+    assumed = result.street.network.cables.assumed
+    currents = charts.plain_axes("Hours, heaviest first", "% of the rating")
+    voltages = charts.plain_axes("Hours, worst first", "V")
+    for policy, colour in _COLOURS.items():
+        flow, label = result.outcomes[policy].network, LABELS[policy]
+        assert flow
+        currents.plot(sorted(flow.hourly_loading_pct, reverse=True), color=colour, label=label)
+        voltages.plot(sorted(flow.hourly_min_v), color=colour, label=label)
+        voltages.plot(sorted(flow.hourly_max_v, reverse=True), color=colour)
+    currents.axhline(100, color=charts.INK, linestyle=":", label="Rating")
+    voltages.axhline(assumed.min_v, color=charts.INK, linestyle=":", label="Band")
+    voltages.axhline(assumed.max_v, color=charts.INK, linestyle=":")
+    if flow and flow.worst_loading_pct is not None:
+        caption = "The cable and phase nearest to its rating, by a power flow of each hour's means."
+        yield Chart("Currents", caption, charts.svg(currents))
+    caption = "The lowest and the highest that any home gets in each hour."
+    yield Chart("Voltages", caption, charts.svg(voltages))
 
 
 def _durations(result: Comparison) -> Chart:

@@ -36,6 +36,7 @@ def coordinator_settings(street: Street, folder: Path, *, forward: bool) -> Coor
                 "import_fee_per_kwh": street.fees.grid_import,
                 "export_fee_per_kwh": street.fees.grid_export,
                 "limits_file": folder / "grid-limits.toml",
+                "segments": street.network and street.network.tree,
             },
         }
     )

@@ -11,6 +11,7 @@ from coordinator.grid.curve import Floats, PriceCurve
 from gridpact.timeseries.prices import Price
 from gridpact.units import HOUR_S, WH_PER_KWH
 from simulators.backtest import habits
+from simulators.backtest.network import StreetNetwork
 from simulators.backtest.period import Period
 from simulators.physics import ArraySpec, BatterySpec, CarSpec, DatedCurve, HouseSpec, TankSpec
 
@@ -55,6 +56,7 @@ class Street:
     longitude: float
     currency: str = "EUR"
     fees: Fees = Fees()
+    network: StreetNetwork | None = None
 
     def day_ahead(self, start: int, end: int) -> Floats:
         return self._curve.means(np.arange(start, end, HOUR_S, dtype=float), HOUR_S)
@@ -82,6 +84,7 @@ def equip(
     water_logs: Sequence[habits.WaterLog],
     period: Period,
     seed: int,
+    roof_every: int = 1,
 ) -> Home:
     """Every home has a tank, every third a car, and every other home with PV a battery."""
     rng = Random(f"water {seed} {index}")
@@ -113,6 +116,6 @@ def equip(
         arrays=(array,) if array else (),
         tanks=(tank,),
         cars=tuple(cars),
-        battery=_BATTERY if array and index % 2 else None,
+        battery=_BATTERY if array and index // roof_every % 2 else None,
     )
     return Home(f"home-{index + 1:02}", house, daily_litres * habits.WH_PER_LITRE, car_need_wh)

@@ -30,9 +30,21 @@ def table(result: Comparison) -> list[list[str]]:
         row(f"Hours over {street.feeder_kw:g} kW", "d", lambda each: each.intervals_over_limit),
         row("Five-minute peak, kW", ".1f", lambda each: each.five_minute_peak_kw),
         row("Contracted peak, kW", ".1f", lambda each: each.contracted_peak_kw),
+        *(_network_rows(result) if street.network else ()),
         row("Comfort misses", "d", lambda each: each.comfort_misses),
         row(f"Homes' bills, {street.currency}", ".2f", lambda each: sum(each.bills.values())),
     ]
+
+
+def _network_rows(result: Comparison) -> Iterator[list[str]]:
+    for label, spec, key in (
+        ("Heaviest current, % of rating", ".0f", "worst_loading_pct"),
+        ("Hours over a rating", "d", "intervals_overloaded"),
+        ("Lowest voltage, V", ".1f", "min_v"),
+        ("Highest voltage, V", ".1f", "max_v"),
+        ("Hours out of the voltage band", "d", "intervals_out_of_band"),
+    ):
+        yield [label, *(_shown(getattr(result.outcomes[p].network, key), spec) for p in POLICIES)]
 
 
 def remarks(result: Comparison) -> Iterator[str]:
@@ -52,6 +64,8 @@ def json_values(result: Comparison) -> dict[str, object]:
     def policy(name: str) -> dict[str, object]:
         figures = asdict(result.outcomes[name])
         del figures["hourly_kw"]
+        if network := figures.pop("network"):
+            figures["network"] = {k: v for k, v in network.items() if not k.startswith("hourly_")}
         return {**figures, "saving_share": result.saving_share(name)}
 
     street = result.street

@@ -14,6 +14,7 @@ from gridpact.timeseries.hints import DateOrder, ReadingHints
 from gridpact.timeseries.prices import PriceHints
 from simulators.backtest.comparison import FORWARD_OFF, POLICIES, compare
 from simulators.backtest.inputs import MOST_HOMES, Request, build_street
+from simulators.backtest.network import write_loads
 from simulators.backtest.report import render_report
 from simulators.backtest.summary import json_values, remarks, table
 from simulators.commands import options
@@ -43,7 +44,12 @@ def backtest(
     homes: Annotated[
         int | None, typer.Option(min=1, max=MOST_HOMES, help="By default those in --loads, or 25.")
     ] = None,
-    feeder_kw: Annotated[float, typer.Option(min=1, max=1e5, help="The limit, either way.")] = 60,
+    feeder_kw: Annotated[
+        float | None,
+        typer.Option(
+            min=1, max=1e5, help="The limit, either way; by default 60, or the network's."
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(help="Picks whatever is generated.")] = 1,
     compare_forward: Annotated[
         bool, typer.Option("--compare-forward", help="Also run with forward trading off.")
@@ -62,10 +68,20 @@ def backtest(
     area: Annotated[
         str | None, typer.Option(help="The bidding zone, among several.", rich_help_panel=_DATA)
     ] = None,
+    network: Annotated[
+        Path | None,
+        typer.Option(help="Cables to keep within their limits.", rich_help_panel=_DATA),
+    ] = None,
+    roof_kwp: Annotated[
+        float | None, typer.Option(min=0.1, max=100, help="Spreads arrays of this size evenly.")
+    ] = None,
+    roof_every: Annotated[
+        int, typer.Option(min=1, metavar="N", help="With --roof-kwp, one roof in N has an array.")
+    ] = 2,
 ) -> None:
     """Compare five ways to run a street's tanks, cars and batteries, and write a report."""
-    if not isfinite(feeder_kw + latitude + longitude):
-        raise InputError("--feeder-kw, --latitude and --longitude must be numbers")
+    if not isfinite((feeder_kw or 0) + (roof_kwp or 0) + latitude + longitude):
+        raise InputError("--feeder-kw, --roof-kwp, --latitude and --longitude must be numbers")
     try:
         zone = parse_zone(timezone) if timezone else None
     except ValueError as error:
@@ -84,6 +100,9 @@ def backtest(
         days=days,
         homes=homes,
         feeder_kw=feeder_kw,
+        network=network,
+        roof_kwp=roof_kwp,
+        roof_every=roof_every,
         seed=seed,
         latitude=latitude,
         longitude=longitude,
@@ -98,6 +117,8 @@ def backtest(
             street, (*POLICIES, FORWARD_OFF) if compare_forward else POLICIES, progress
         )
     report = write_page(out, render_report(result, notes))
+    if street.network:
+        write_loads(out, street.period, [home.name for home in street.homes], result.net_wh)
     if as_json:
         print_json({**json_values(result), "sources": notes, "report": str(report)})
     else:
