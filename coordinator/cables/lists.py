@@ -11,7 +11,7 @@ from gridpact.errors import InputError
 from gridpact.settings.fields import check_name, suggestion
 from gridpact.textfiles import read_text
 from gridpact.timeseries.numbers import decimal_marks, is_missing, parse_number
-from gridpact.timeseries.table import LIMIT_MIB, Row, _rows
+from gridpact.timeseries.table import LIMIT_MIB, Row, split_rows
 
 _HEADER_WITHIN_ROWS = 50
 _MOST = 1e5
@@ -116,7 +116,7 @@ class _List:
 def _find_header(path: Path, needed: Sequence[str]) -> tuple[str, Row, Iterator[Row]]:
     text = read_text(path, limit_mib=LIMIT_MIB)
     for delimiter in "\t;|,":
-        rows = _rows(path, text, delimiter)
+        rows = split_rows(path, text, delimiter)
         for row in islice(rows, _HEADER_WITHIN_ROWS):
             if set(needed) <= set(_names(row)):
                 return delimiter, row, rows

@@ -3,42 +3,41 @@
 import sys
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 
 from coordinator.commands.options import DEFAULT_CONFIG, Config
 from coordinator.ledger.existing import existing_ledger
 from coordinator.settings import CoordinatorSettings
-from coordinator.settlement.feeder_file import read_feeder
+from coordinator.settlement.feeder_file import net_flows
 from coordinator.settlement.losses import DayLosses, book_losses
 from gridpact.errors import InputError
 from gridpact.programs import JsonFlag, print_json
 from gridpact.settings import load_settings
-from gridpact.statements.period import Timezone, chosen_zone
-from gridpact.timeseries.hints import DateOrder, ReadingHints
+from gridpact.timeseries import ReadingHints
+from gridpact.timeseries.flags import with_reading_flags
+from gridpact.timeseries.meters import read_meter
 from gridpact.units import kwh
 
 
+@with_reading_flags
 def feeder(
     file: Annotated[Path, typer.Argument(help="The feeder meter's power or energy over time.")],
+    hints: ReadingHints,
     config: Config = DEFAULT_CONFIG,
-    column: Annotated[str | None, typer.Option(help="The column of import, or of net.")] = None,
-    export_column: Annotated[str | None, typer.Option(help="A column of export.")] = None,
-    timezone: Timezone = None,
-    unit: Annotated[str | None, typer.Option(help="kw, w, kwh or wh, if none is named.")] = None,
-    date_order: Annotated[str | None, typer.Option(help="dmy or mdy, if either fits.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Import the feeder meter's readings, and book what the homes' readings leave as losses."""
     settings = load_settings(config, CoordinatorSettings)
-    zone = chosen_zone(timezone, settings.timezone)
-    hints = ReadingHints(zone, unit, cast(DateOrder | None, date_order))
-    flows = read_feeder(file, hints, column, export_column)
+    meter = read_meter(file, replace(hints, timezone=hints.timezone or settings.timezone))
+    if not as_json:
+        print(*meter.notes, "", sep="\n")
     with existing_ledger(settings.ledger, settings.market.currency) as ledger:
-        days = book_losses(ledger, settings, flows, time.time())
+        days = book_losses(ledger, settings, net_flows(meter), time.time())
     if not days:
         raise InputError.at(file, "covers no whole interval that has been settled")
     percent = settings.settlement.losses_warning_pct
@@ -46,7 +45,7 @@ def feeder(
         print_json(
             [
                 {"day": str(day), **vars(each), "lost_wh": each.lost_wh}
-                | {"large": each.exceeds(percent)}
+                | {"large": each.exceeds(percent), "sources": meter.notes}
                 for day, each in days.items()
             ]
         )

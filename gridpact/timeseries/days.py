@@ -1,11 +1,12 @@
 """Cuts one local day out of a series, minute by minute."""
 
-from bisect import bisect_left
 from datetime import date, timedelta
 from itertools import groupby, pairwise
 
+import numpy as np
+
 from gridpact.errors import InputError
-from gridpact.timeseries.series import Reading, Series
+from gridpact.timeseries.series import Readings, Series
 from gridpact.timeseries.timeline import LONGEST_STEP_S
 from gridpact.timeseries.times import EPOCH
 from gridpact.units import DAY_S, HOUR_S
@@ -84,16 +85,12 @@ def _long_gap(series: Series, day: date) -> tuple[int, int, int] | None:
     return None
 
 
-def _around(series: Series, day: date) -> list[Reading]:
+def _around(series: Series, day: date) -> Readings:
     """The day's readings, and those near enough to close a gap across midnight."""
     midnight_s = _midnight_s(day)
-    first, last = (
-        bisect_left(series.readings, at_s, key=lambda reading: reading.local_start_s)
-        for at_s in (
-            midnight_s - LONGEST_STEP_S - LONGEST_GAP_S,
-            midnight_s + DAY_S + LONGEST_GAP_S,
-        )
-    )
+    from_s = midnight_s - LONGEST_STEP_S - LONGEST_GAP_S
+    to_s = midnight_s + DAY_S + LONGEST_GAP_S
+    first, last = np.searchsorted(series.readings.local_starts_s, [from_s, to_s])
     return series.readings[first:last]
 
 
@@ -103,7 +100,7 @@ def _spans(series: Series, day: date) -> bool:
 
 
 def _days(series: Series) -> set[date]:
-    numbers = {reading.local_start_s // DAY_S for reading in series.readings}
+    numbers = np.unique(series.readings.local_starts_s // DAY_S).tolist()
     return {EPOCH + timedelta(days=number) for number in numbers}
 
 

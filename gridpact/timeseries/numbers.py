@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 _MISSING = frozenset({"", "-", "null", "none", "na", "n/a", "n/e", "#n/a", "nan"})
+_MISSING |= {"--", "\N{EN DASH}", "unavailable", "unknown"}
 _TIDY = str.maketrans(
     {
         "\N{MINUS SIGN}": "-",
@@ -30,7 +31,7 @@ def decimal_marks(cells: Iterable[str], delimiter: str) -> frozenset[str]:
     """The marks that a file uses for decimals, which settle what `1,234` means in it."""
     marks: set[str] = set()
     has_hundreds = False
-    for text in {cell.translate(_TIDY) for cell in cells}:
+    for text in (cell.translate(_TIDY) for cell in cells):
         if _EITHER.fullmatch(text):
             continue
         if _PLAIN.fullmatch(text):

@@ -1,19 +1,24 @@
-"""Reads a file's columns of power or energy as mean power over time."""
+"""Reads a file as the load, or the PV output, of each home in it."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, overload
+from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from gridpact.errors import InputError
 from gridpact.timeseries import headings
-from gridpact.timeseries.columns import home_id_column, reading_units, split_unit
 from gridpact.timeseries.headings import Unit
 from gridpact.timeseries.hints import ReadingHints
-from gridpact.timeseries.numbers import decimal_marks, is_missing, parse_number
-from gridpact.timeseries.table import Row, Table, read_table
-from gridpact.timeseries.timeline import Entry, Step, lay_out
-from gridpact.timeseries.times import read_times
-from gridpact.units import mean_power_w
+from gridpact.timeseries.local_clock import offsets_s
+from gridpact.timeseries.meters.channels import Channel, Export, listed, read_export
+from gridpact.timeseries.meters.flow import added
+from gridpact.timeseries.meters.homes import DRAWN, Home, find_homes
+from gridpact.timeseries.meters.meaning import Role
+from gridpact.timeseries.meters.notes import notes_on
+from gridpact.timeseries.values import Floats, Ints
 
 
 class Reading(NamedTuple):
@@ -23,6 +28,29 @@ class Reading(NamedTuple):
     line: int
 
 
+@dataclass(frozen=True, eq=False)
+class Readings(Sequence[Reading]):
+    local_starts_s: Ints
+    durations_s: Ints
+    powers_w: Floats
+    lines: Ints
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __iter__(self) -> Iterator[Reading]:
+        return map(Reading, *(column.tolist() for column in vars(self).values()))
+
+    @overload
+    def __getitem__(self, index: int) -> Reading: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Readings": ...
+    def __getitem__(self, index: int | slice) -> "Reading | Readings":
+        if isinstance(index, slice):
+            return Readings(*(column[index] for column in vars(self).values()))
+        return Reading(*(column[index].item() for column in vars(self).values()))
+
+
 @dataclass(frozen=True)
 class Series:
     path: Path
@@ -30,54 +58,87 @@ class Series:
     unit: Unit  # as written; the readings are always in W
     per_kwp: bool
     dated: bool
-    readings: list[Reading]  # never empty; a missing reading is left out
+    readings: Readings  # never empty; a missing reading is left out
+    notes: Sequence[str] = ()  # on how its whole file was read
+    is_chosen: bool = False  # by a flag
 
 
 def read_series(path: Path, hints: ReadingHints) -> list[Series]:
-    table = read_table(path)
-    names = table.header.cells
-    times = read_times(table, hints.date_order)
-    others = [index for index in range(len(names)) if index not in times.columns]
-    id_column = home_id_column(table, others)
-    units = reading_units(table, [index for index in others if index != id_column], hints)
-    cells = {row.cells[index] for row in table.rows for index in units}
-    marks = decimal_marks((split_unit(cell)[0] for cell in cells), table.delimiter)
-    homes: dict[str, list[Entry]] = defaultdict(list)
-    for timed in times.rows:
-        values = tuple(
-            _value(table, timed.row, index, unit, marks) for index, unit in units.items()
+    """Each home's load."""
+    export = read_export(path, replace(hints, pv_columns=()))
+    homes = find_homes(export.channels, add_chosen=False)
+    loads = [load for home in homes if (load := _load(home))]
+    if not loads:
+        names = [channel.name for channel in export.channels]
+        if any(map(headings.is_per_kwp, names)):
+            cause = f"{names[0]!r} is PV output per kWp, not a load; pass this file as --pv"
+        else:
+            cause = f"{listed(names)} is energy made or sent to the grid, not a load"
+        raise InputError.at(path, cause)
+    notes = notes_on(export, {"load": loads})
+    if any(_hides_own_use(home) for home in homes):
+        notes.append("The load is the import alone: it lacks what the home used of its own PV.")
+    return _as_series(export, loads, notes, hints.timezone)
+
+
+def read_pv_output(path: Path, hints: ReadingHints) -> list[Series]:
+    export = read_export(path, replace(hints, columns=(), export_columns=()))
+    homes = find_homes(export.channels, add_chosen=False)
+    arrays = [home.channels[Role.PRODUCTION] for home in homes if Role.PRODUCTION in home.channels]
+    notes = []
+    if not arrays or all(len(home.channels) == 1 for home in homes):
+        roles = (Role.PRODUCTION, Role.EXPORT, Role.UNNAMED)
+        arrays = [
+            array for home in homes if len(home.channels) == 1 and (array := home.first(*roles))
+        ]
+        if any(array.meaning.role is Role.EXPORT for array in arrays):
+            notes.append("The output is the export alone: it lacks what the home used of it.")
+    if not arrays:
+        cause = (
+            f"has {listed([channel.name for channel in export.channels])}, and no PV output;"
+            " is it a --loads file? If one is the panels' whole output, name it with --pv-column"
         )
-        homes["" if id_column is None else timed.row.cells[id_column]].append((timed, values))
-    series = []
-    for home, entries in homes.items():
-        steps = lay_out(table, times, entries, hints.timezone)
-        for position, (index, unit) in enumerate(units.items()):
-            name = home if home and len(units) == 1 else f"{home} {names[index]}".strip()
-            readings = _readings(steps, position, unit)
-            if not readings:
-                raise table.refusal(table.header, f"{name!r} has no readings")
-            per_kwp = headings.is_per_kwp(names[index])
-            series.append(Series(path, name, unit, per_kwp, times.dated, readings))
+        raise InputError.at(path, cause)
+    return _as_series(export, arrays, notes_on(export, {"PV": arrays}) + notes, hints.timezone)
+
+
+def _load(home: Home) -> Channel | None:
+    drawn = home.first(Role.CONSUMPTION, *DRAWN)
+    made, sent = home.first(Role.PRODUCTION), home.first(Role.EXPORT)
+    if drawn and made and sent and drawn.meaning.role is Role.IMPORT and not drawn.is_chosen:
+        flow = added(
+            [drawn.flow, made.flow, replace(sent.flow, energy_wh=-abs(sent.flow.energy_wh))]
+        )
+        flow = replace(flow, energy_wh=flow.energy_wh.clip(min=0))
+        return replace(drawn, name=f"{drawn.name} + {made.name} less {sent.name}", flow=flow)
+    return drawn
+
+
+def _hides_own_use(home: Home) -> bool:
+    sent = home.first(Role.EXPORT)
+    is_meter = len(home.channels) == 2 and home.first(*DRAWN) is not None
+    return bool(is_meter and sent and sent.flow.energy_wh.any())
+
+
+def _as_series(
+    export: Export, channels: list[Channel], notes: list[str], zone: ZoneInfo | None
+) -> list[Series]:
+    times, lines = export.times, np.asarray(export.times.table.lines)
+    is_alone = len({channel.meter for channel in channels}) == len(channels)
+    series, shared = [], None
+    for channel in channels:
+        flow = channel.flow
+        # The columns of a wide file share their times, and so the memory for them.
+        if shared is not flow.starts:
+            if zone and times.dated:
+                local_s = flow.starts + offsets_s(flow.starts, zone)
+            else:
+                local_s = flow.starts + np.nan_to_num(times.offset_s[flow.rows]).astype(np.int64)
+            shared, order = flow.starts, local_s.argsort(kind="stable")
+            spans, its_lines = (local_s[order], flow.durations_s[order]), lines[flow.rows[order]]
+        readings = Readings(*spans, flow.power_w[order].round(9), its_lines)
+        name = channel.meter if channel.meter and is_alone else f"{channel.meter} {channel.name}"
+        per_kwp = headings.is_per_kwp(channel.name)
+        about = (channel.unit, per_kwp, times.dated, readings, notes, channel.is_chosen)
+        series.append(Series(export.path, name.strip(), *about))
     return series
-
-
-def _value(table: Table, row: Row, index: int, unit: Unit, marks: frozenset[str]) -> float | None:
-    text = row.cells[index]
-    number, written_unit = split_unit(text)
-    try:
-        if written_unit not in (None, unit):
-            raise ValueError(f"is not in {unit.symbol}, the column's unit")
-        return None if is_missing(text) else parse_number(number, marks)
-    except ValueError as error:
-        cause = f"{text[:40]!r} in {table.header.cells[index]!r} {error}"
-        raise table.refusal(row, cause) from error
-
-
-def _readings(steps: list[Step], position: int, unit: Unit) -> list[Reading]:
-    readings = []
-    for step in steps:
-        if (value := step.values[position]) is not None:
-            amount = value * unit.scale
-            power_w = mean_power_w(amount, step.duration_s) if unit.is_energy else amount
-            readings.append(Reading(step.local_start_s, step.duration_s, power_w, step.line))
-    return sorted(readings)

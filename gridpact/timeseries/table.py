@@ -3,32 +3,33 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from functools import cached_property
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 
 from gridpact.errors import InputError
 from gridpact.textfiles import read_text
 from gridpact.timeseries.headings import names_time, unit_of
 from gridpact.timeseries.numbers import is_number
-from gridpact.timeseries.stamps import parse_stamp
+from gridpact.timeseries.rows import END, PackedRows, tidy
+from gridpact.timeseries.rows import Row as Row
+from gridpact.timeseries.stamps import parse_clocks, parse_stamp
 
 LIMIT_MIB = 32
 _MOST_COLUMNS = 2_048
 _HEADER_WITHIN_ROWS = 50
-_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|average|mean):?")
+_MOST_FOOTER_ROWS = 50
+_SUMMARY = re.compile(
+    r"(?i)(grand )?(totals?|totaal|totale|totalt|sum|summe|summa|suma|somme|gesamt|gesamtsumme"
+    r"|yhteensä|razem|celkem|i alt|average|mean):?"
+)
 _CURRENCY = re.compile(r"[(\[]?([€£$]|EUR|GBP|USD)[)\]]?")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _ODD_SPACE = re.compile("[\xa0\u2009\u202f]")
-# No text file holds this. Read after the last line, it joins a cell only if a quote is still open.
-_END = "\0"
 
-
-@dataclass(frozen=True, slots=True)
-class Row:
-    line: int
-    cells: list[str]
+Record = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -36,45 +37,95 @@ class Table:
     path: Path
     delimiter: str
     header: Row
-    rows: list[Row]  # each as wide as the header
+    rows: Sequence[Row]  # each as wide as the header
+    above: Sequence[Row] = ()  # titles, and lines about the meter
 
     def refusal(self, row: Row, cause: str) -> InputError:
         return InputError.at(self.path, cause, line=row.line)
+
+    def refusal_at(self, index: int, cause: str) -> InputError:
+        return InputError.at(self.path, cause, line=self.lines[index])
+
+    @property
+    def lines(self) -> Sequence[int]:
+        return self._packed.lines
+
+    def stretches(self, column: int) -> Iterator[list[str]]:
+        """A column's cells, some thousands at a time. Unlike `rows`, it takes little memory."""
+        return self._packed.column(column)
+
+    def cells(self, column: int) -> Iterator[str]:
+        return chain.from_iterable(self.stretches(column))
+
+    def first_cells(self, column: int, count: int) -> list[str]:
+        """Blank ones are passed over."""
+        return list(islice(filter(None, self.cells(column)), count))
+
+    @cached_property
+    def _packed(self) -> PackedRows:
+        if isinstance(self.rows, PackedRows):
+            return self.rows
+        return PackedRows(len(self.header.cells), ((row.line, row.cells) for row in self.rows))
 
 
 def read_table(path: Path) -> Table:
     return parse_table(path, read_text(path, limit_mib=LIMIT_MIB))
 
 
-def parse_table(path: Path, text: str) -> Table:
-    text = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text))
-    if not text.strip(' \t\n,;"'):
+def parse_table(path: Path, text: str, delimiters: str | None = None) -> Table:
+    if not text.isascii():
+        text = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text))
+    if not re.search(r'[^ \t\n,;"]', text):
         raise InputError.at(path, "is empty")
-    delimiter, header = _find_header(path, text)
+    delimiter, header, above = _find_header(path, text, delimiters)
     names = _without_trailing_blanks(header.cells)
     if len(names) > _MOST_COLUMNS:
         cause = f"has {len(names):,} columns; the limit is {_MOST_COLUMNS:,}"
         raise InputError.at(path, cause, line=header.line)
-    body = [row for row in _rows(path, text, delimiter) if row.line > header.line]
-    while body and _is_footer(body[-1]):
-        body.pop()
+    below = dropwhile(lambda record: record[0] <= header.line, records(path, text, delimiter))
+    body = _without_footer(below)
+    first = list(islice(body, 1))
     # Older ENTSO-E exports end their header with the bidding zone, which has no cells.
-    if names[-1].startswith("BZN|") and body and len(body[0].cells) < len(names):
+    if names[-1].startswith("BZN|") and first and len(first[0][1]) < len(names):
         names = names[:-1]
-        body = [row for row in body if row.cells != header.cells]
-    rows = []
-    for row in body:
-        filled = _without_trailing_blanks(row.cells)
-        if len(row.cells) < len(names) or len(filled) > len(names):
-            cause = f"has {len(row.cells)} cells, but the header has {len(names)}"
-            raise InputError.at(path, cause, line=row.line)
-        if filled != names:  # Joined exports repeat their header.
-            rows.append(Row(row.line, row.cells[: len(names)]))
-    if rows and _lists_units(rows[0]):
-        names = _with_units(path, names, rows.pop(0))
+    body = _fitted(path, chain(first, body), header, len(names))
+    first = list(islice(body, 1))
+    if first and _lists_units(units := _row(first[0])):
+        names, first = _with_units(path, names, units), []
+    rows = PackedRows(len(names), chain(first, body))
     if not rows:
         raise InputError.at(path, "has a header but no readings", line=header.line)
-    return Table(path, delimiter, Row(header.line, names), rows)
+    return Table(path, delimiter, Row(header.line, names), rows, above)
+
+
+def _without_footer(body: Iterable[Record]) -> Iterator[Record]:
+    held: list[Record] = []
+    for record in body:
+        if not record[1][0][:1].isdecimal() and _is_footer(record[1]):
+            held.append(record)
+            if len(held) > _MOST_FOOTER_ROWS:
+                yield held.pop(0)
+            continue
+        if held:
+            yield from held
+            held.clear()
+        yield record
+
+
+def _fitted(path: Path, body: Iterable[Record], header: Row, width: int) -> Iterator[Record]:
+    """Rows may leave off their last cells where those are empty."""
+    names = _without_trailing_blanks(header.cells)
+    for line, cells in body:
+        # Joined exports repeat their header.
+        may_be_header = len(cells) > 1 and names[1] in cells[1] and names[0] in cells[0]
+        if may_be_header and _without_trailing_blanks(list(map(tidy, cells))) == names:
+            continue
+        if len(cells) != width:
+            if any(map(tidy, cells[width:])):
+                cause = f"has {len(cells)} cells, but the header has {width}"
+                raise InputError.at(path, cause, line=line)
+            cells = cells[:width] + [""] * (width - len(cells))
+        yield line, cells
 
 
 def _lists_units(row: Row) -> bool:
@@ -96,53 +147,63 @@ def _with_units(path: Path, names: list[str], units: Row) -> list[str]:
     return joined
 
 
-def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    lines = chain(io.StringIO(text), [_END])
+def records(path: Path, text: str, delimiter: str) -> Iterator[Record]:
+    """The line and the untidied cells of each row that is neither empty nor a comment."""
+    # Read after the last line, END joins a cell only if a quote is still open.
+    lines = chain(io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8"), [END])
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
-        for record in reader:
-            if record == [_END]:
-                return
-            if record and record[-1].endswith(_END):
+        for cells in reader:
+            joined = "".join(cells).strip()
+            if joined.endswith(END):
+                if cells == [END]:
+                    return
                 raise InputError.at(path, "has a quote that is never closed", line=line)
-            cells = [_tidy(cell) for cell in record]
-            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
-                yield Row(line, cells)
+            if joined and not (joined[0] == "#" and joined == cells[0].strip()):
+                yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
         cause = "has an unclosed quote or an overlong cell"
         raise InputError.at(path, cause, line=line) from error
 
 
-def _tidy(cell: str) -> str:
-    """Drops padding, and the marks that make a spreadsheet keep a cell as text."""
-    cell = " ".join(cell.split())
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+def split_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    return map(_row, records(path, text, delimiter))
 
 
-def _find_header(path: Path, text: str) -> tuple[str, Row]:
+def _row(record: Record) -> Row:
+    return Row(record[0], list(map(tidy, record[1])))
+
+
+def _find_header(path: Path, text: str, delimiters: str | None) -> tuple[str, Row, list[Row]]:
     declared = re.match(r'(?i)"?sep=(.)', text)
     # Commas come last, since files with any other delimiter may have them in their numbers.
-    delimiters = declared[1] if declared else "\t;|,"
+    delimiters = delimiters or (declared[1] if declared else "\t;|,")
     top = "\n".join(text.split("\n", 10 * _HEADER_WITHIN_ROWS)[: 10 * _HEADER_WITHIN_ROWS])
     unread: InputError | None = None
     for delimiter in delimiters:
         try:
-            rows = list(islice(_rows(path, top, delimiter), _HEADER_WITHIN_ROWS))
+            rows = list(islice(split_rows(path, top, delimiter), _HEADER_WITHIN_ROWS))
         except InputError as error:
             unread = error
             continue
-        for test in (_names_the_times_below, _stands_above_readings):
+        for test in (_names_the_steps_of_a_day, _names_the_times_below, _stands_above_readings):
             for index, row in enumerate(rows):
                 wide = len(_without_trailing_blanks(row.cells)) > 1
                 if wide and test(row, rows[index + 1 : index + 4]):
-                    return delimiter, row
+                    return delimiter, row, rows[:index]
     raise unread or InputError.at(
         path,
         "needs a header such as 'time,home_1_kw' above rows that each hold a time and a reading",
         line=1,
     )
+
+
+def _names_the_steps_of_a_day(row: Row, below: list[Row]) -> bool:
+    if not below or _is_value(row.cells[0]) or not parse_clocks(row.cells[:200]):
+        return False
+    return any(stamp.date for stamp in map(parse_stamp, below[0].cells) if stamp)
 
 
 def _names_the_times_below(row: Row, below: list[Row]) -> bool:
@@ -163,17 +224,19 @@ def _names_the_times_below(row: Row, below: list[Row]) -> bool:
 def _stands_above_readings(row: Row, below: list[Row]) -> bool:
     if not below or any(map(_is_value, row.cells)):
         return False
-    return any(map(parse_stamp, below[0].cells)) and any(map(is_number, below[0].cells))
+    # Lines about the meter can hold a date and a number too, but then the header follows them.
+    timed = [other for other in below[:2] if any(map(parse_stamp, other.cells))]
+    return timed == below[:2] and any(is_number(cell) for other in timed for cell in other.cells)
 
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or parse_stamp(cell) is not None
 
 
-def _is_footer(row: Row) -> bool:
-    first, *others = row.cells
-    is_note = not first[:1].isdecimal() and not any(others) and not parse_stamp(first)
-    return is_note or bool(_SUMMARY.fullmatch(first))
+def _is_footer(cells: list[str]) -> bool:
+    first = cells[0].strip() or next(cell for cell in cells if cell.strip())
+    is_note = "".join(cells).strip() == first and not first[0].isdecimal()
+    return (is_note and not parse_stamp(tidy(first))) or bool(_SUMMARY.fullmatch(first))
 
 
 def _without_trailing_blanks(cells: list[str]) -> list[str]:

@@ -19,7 +19,7 @@ from simulators.backtest.habits import read_water_logs
 from simulators.backtest.network import StreetNetwork
 from simulators.backtest.period import WARM_UP_DAYS, Period
 from simulators.backtest.street import Street, equip
-from simulators.inputs.recordings import read_load_series, read_pv_series
+from simulators.inputs.recordings import notes_of, read_load_series, read_pv_series
 from simulators.physics import ArraySpec, DatedCurve
 
 MOST_HOMES = 200
@@ -96,7 +96,7 @@ def build_street(request: Request) -> tuple[Street, list[str]]:
         (priced and priced.currency) or "EUR",
         network=network,
     )
-    return street, notes
+    return street, [*notes_of([*loads, *pv]), *notes]
 
 
 def _read_prices(path: Path, hints: PriceHints) -> PriceFile:
@@ -136,7 +136,7 @@ def _arrays(
     for column in columns[:homes]:
         output, _ = recorded.over_period(column, period)
         # The file's highest reading stands for the rating, which an installer would know.
-        peak_w = max(1, *(reading.power_w for reading in column.readings))
+        peak_w = max(1, float(column.readings.powers_w.max()))
         arrays.append(scaled(output) if column.per_kwp else ArraySpec(output, peak_w))
     if not columns:
         rng = Random(f"sun {request.seed}")

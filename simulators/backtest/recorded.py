@@ -46,7 +46,8 @@ def over_period(column: timeseries.Series, period: Period) -> tuple[DatedCurve, 
     local = np.add.outer(local_hours, np.arange(0, HOUR_S, STEP_S)).ravel()
     if not column.dated:
         local %= DAY_S
-    starts, durations_s, powers_w, _ = np.array(column.readings, dtype=float).T
+    readings = column.readings
+    starts, durations_s, powers_w = readings.local_starts_s, readings.durations_s, readings.powers_w
     edges = np.concatenate([starts, starts + durations_s])
     order, edges = edges.argsort(), np.sort(edges)
 
@@ -56,7 +57,7 @@ def over_period(column: timeseries.Series, period: Period) -> tuple[DatedCurve, 
         within: Floats = np.interp(local + STEP_S, edges, totals) - np.interp(local, edges, totals)
         return within
 
-    covered_s = within_steps(np.ones_like(starts))
+    covered_s = within_steps(np.ones_like(powers_w))
     known = np.flatnonzero(covered_s > 0.5)
     bounds = np.concatenate([[-1], known, [len(local)]])
     if np.diff(bounds).max() - 1 > min(LONGEST_GAP_S // STEP_S, len(local) - 1):

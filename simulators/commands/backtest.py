@@ -3,14 +3,15 @@
 import sys
 from math import isfinite
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 
 from gridpact.errors import InputError
 from gridpact.programs import JsonFlag, print_json
-from gridpact.settings.fields import parse_day, parse_zone
-from gridpact.timeseries.hints import DateOrder, ReadingHints
+from gridpact.settings.fields import parse_day
+from gridpact.timeseries import ReadingHints
+from gridpact.timeseries.flags import with_reading_flags
 from gridpact.timeseries.prices import PriceHints
 from simulators.backtest.comparison import FORWARD_OFF, POLICIES, compare
 from simulators.backtest.inputs import MOST_HOMES, Request, build_street
@@ -25,7 +26,9 @@ _DATA = "Data files"
 _YEARS = range(1971, 2200)
 
 
+@with_reading_flags
 def backtest(
+    hints: ReadingHints,
     loads: options.Loads = None,
     pv: options.Pv = None,
     prices: Annotated[
@@ -58,9 +61,6 @@ def backtest(
     longitude: Annotated[float, typer.Option(min=-180, max=180, help="For PV forecasts.")] = 15,
     out: options.Out = Path("backtest-report"),
     as_json: JsonFlag = False,
-    timezone: options.Timezone = None,
-    unit: options.Unit = None,
-    date_order: options.Order = None,
     price_unit: Annotated[
         str | None,
         typer.Option(help="kwh, mwh or cents, for prices with no unit.", rich_help_panel=_DATA),
@@ -83,12 +83,7 @@ def backtest(
     if not isfinite((feeder_kw or 0) + (roof_kwp or 0) + latitude + longitude):
         raise InputError("--feeder-kw, --roof-kwp, --latitude and --longitude must be numbers")
     try:
-        zone = parse_zone(timezone) if timezone else None
-    except ValueError as error:
-        raise InputError(f"--timezone: {error}") from error
-    order = cast(DateOrder | None, date_order)
-    try:
-        price_hints = PriceHints(zone, price_unit, order, area)
+        price_hints = PriceHints(hints.timezone, price_unit, hints.date_order, area)
     except InputError as error:
         raise InputError(str(error).replace("--unit", "--price-unit")) from error
     request = Request(
@@ -106,7 +101,7 @@ def backtest(
         seed=seed,
         latitude=latitude,
         longitude=longitude,
-        hints=ReadingHints(zone, unit, order),
+        hints=hints,
         price_hints=price_hints,
     )
     street, notes = build_street(request)

@@ -13,6 +13,8 @@ import typer
 
 from gridpact.logs import configure_logging
 from gridpact.programs import JsonFlag, print_json, serve_until_stopped
+from gridpact.timeseries import ReadingHints
+from gridpact.timeseries.flags import with_reading_flags
 from simulators.commands import options
 from simulators.commands.progress import show_progress
 from simulators.community.street import HomeSpec
@@ -25,7 +27,9 @@ from simulators.inputs.microgrid import HOMES, HOURS
 from simulators.reports.page import prepare_folder, write_page
 
 
+@with_reading_flags
 def demo(
+    hints: ReadingHints,
     loads: options.Loads = None,
     pv: options.Pv = None,
     seed: Annotated[int, typer.Option(help="Picks whatever is generated.")] = 1,
@@ -38,12 +42,9 @@ def demo(
     ] = 120,
     as_json: JsonFlag = False,
     day: options.DayOfData = None,
-    timezone: options.Timezone = None,
-    unit: options.Unit = None,
-    date_order: options.Order = None,
 ) -> None:
     """Run a day of the paper's microgrid with 25 real gateways, and write a report."""
-    inputs = options.read_day_inputs(loads, pv, day, timezone, unit, date_order)
+    inputs = options.read_day_inputs(loads, pv, day, hints)
     if not serve:
         prepare_folder(out)
     configure_logging(logging.WARNING)

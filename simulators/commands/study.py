@@ -11,6 +11,8 @@ import typer
 from coordinator.market import Method
 from gridpact.errors import InputError
 from gridpact.programs import JsonFlag, print_json
+from gridpact.timeseries import ReadingHints
+from gridpact.timeseries.flags import with_reading_flags
 from simulators.commands import options
 from simulators.commands.progress import show_progress
 from simulators.reports.page import prepare_folder, write_page
@@ -26,7 +28,9 @@ _ASSUMED = "Where the paper is silent"
 _LINKS = LinkSizes()
 
 
+@with_reading_flags
 def study(
+    hints: ReadingHints,
     loads: options.Loads = None,
     pv: options.Pv = None,
     seeds: Annotated[
@@ -52,15 +56,12 @@ def study(
         ),
     ] = SpreadUnit.TRADES,
     day: options.DayOfData = None,
-    timezone: options.Timezone = None,
-    unit: options.Unit = None,
-    date_order: options.Order = None,
 ) -> None:
     """Run the paper's case studies A and B, and write a report with its figures beside ours."""
     _check_link("--home-link-kwh", home_link_kwh)
     _check_link("--generator-link-kwh", generator_link_kwh)
     assumptions = Assumptions(LinkSizes(home_link_kwh, generator_link_kwh), spread_unit, method)
-    inputs = options.read_day_inputs(loads, pv, day, timezone, unit, date_order)
+    inputs = options.read_day_inputs(loads, pv, day, hints)
     prepare_folder(out)
     notes = [*inputs.notes, *assumptions.notes()]
     print(*notes, sep="\n", file=sys.stderr if as_json else sys.stdout, flush=True)

@@ -9,7 +9,7 @@ from random import Random
 from gridpact.timeseries import ReadingHints
 from simulators.inputs.generated import generate_load_w, generate_pv_w_per_kwp
 from simulators.inputs.microgrid import HOMES, PV_HOMES, PV_PEAK_KW
-from simulators.inputs.recordings import DayProfile, read_loads, read_pv
+from simulators.inputs.recordings import DayProfile, notes_of, read_loads, read_pv
 
 Minutes = tuple[float, ...]
 """Power in W for each minute from midnight."""
@@ -31,6 +31,7 @@ class DayInputs:
         notes = (
             _describe("Household loads", loads, load_profiles, HOMES),
             _describe("PV output", pv, pv_profiles, PV_HOMES),
+            *notes_of([*(load_profiles or ()), *(pv_profiles or ())]),
         )
         return cls(load_profiles, pv_profiles, notes)
 

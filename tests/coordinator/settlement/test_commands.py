@@ -98,6 +98,19 @@ def test_the_feeders_readings_go_to_losses_across_a_clock_change(area, tmp_path,
     assert not result.stderr
 
 
+@pytest.mark.parametrize("heading", ["kWh", "Zählerstand (kWh)"])
+def test_a_feeders_running_totals_are_read_as_totals(area, tmp_path, heading):
+    steady(area, range(3))
+    totals = ["18596.00", "18597.01", "18598.02", "18599.03"]
+    rows = (f"2024-10-27 0{hour}:00+03:00,{total}" for hour, total in enumerate(totals))
+    (file := tmp_path / "feeder.csv").write_text("\n".join([f"time,{heading}", *rows]), "utf-8")
+
+    (day,) = json.loads(run(area, "feeder", file, "--json").stdout)
+
+    assert (day["intervals"], day["lost_wh"]) == (3, 30)
+    assert "(kWh, running total), 3.030 kWh" in run(area, "feeder", file).stdout
+
+
 def test_large_losses_are_warned_of_and_a_second_import_corrects_the_first(area, tmp_path):
     steady(area, range(2))
     file, columns = tmp_path / "feeder.csv", ("--column", "in_kw", "--export-column", "out_kw")

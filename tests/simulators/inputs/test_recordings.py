@@ -6,7 +6,7 @@ import pytest
 
 from gridpact.errors import InputError
 from gridpact.timeseries import ReadingHints
-from simulators.inputs.recordings import read_loads, read_pv
+from simulators.inputs.recordings import read_load_series, read_loads, read_pv, read_pv_series
 
 NO_HINTS = ReadingHints()
 
@@ -74,9 +74,61 @@ def test_a_folder_gives_one_home_per_file_in_counting_order(tmp_path):
         (tmp_path / litter).write_bytes(b"\0")
     homes = [(home.name, set(home.power_w)) for home in read_loads(tmp_path, NO_HINTS)]
     assert homes == [("export_2", {2000}), ("export_10", {10_000})]
-    write_day(tmp_path / "solar.csv", "Import kWh,Export kWh", ["1,0"] * 24)
-    with pytest.raises(InputError, match=r"solar\.csv: 'solar Export kWh' .* not a load"):
-        read_loads(tmp_path, NO_HINTS)
+    write_day(tmp_path / "solar.csv", "Import kWh,Export kWh", ["1,0", "0,3"] * 12)
+    *_, solar = homes = read_loads(tmp_path, NO_HINTS)
+    assert (len(homes), solar.name, solar.power_w[:120:60]) == (3, "solar", (1000, 0))
+    assert "12.000 kWh. Left out: 'Export kWh'" in solar.notes[0]
+    assert "lacks what the home used of its own PV" in solar.notes[0]
+
+
+def test_an_inverters_report_is_one_homes_load_and_one_array(reference):
+    path = reference / "data/exports/remade/enphase-report.csv"
+    totals_kwh = [
+        [each.readings.powers_w.sum() / 1000 for each in read(path, NO_HINTS)]
+        for read in (read_load_series, read_pv_series)
+    ]
+    assert totals_kwh == [[pytest.approx(32.494)], [pytest.approx(47.695)]]
+
+
+@pytest.mark.parametrize(
+    "name", ["community/loads.csv", "ieee-eulv-loads.csv", "exports/meter-octopus.csv"]
+)
+def test_real_loads_are_refused_as_pv(reference, name):
+    with pytest.raises(InputError, match="is it a --loads file"):
+        read_pv_series(reference / "data" / name, NO_HINTS)
+
+
+def test_the_load_is_worked_out_from_import_export_and_production(tmp_path):
+    rows = ["1,0,0"] * 10 + ["0,2,2.5"] * 4 + ["1,0,0"] * 10
+    path = write_day(tmp_path / "day.csv", "Netzbezug kWh,Einspeisung kWh,Erzeugung kWh", rows)
+    (home,) = read_loads(path, NO_HINTS)
+    assert home.power_w[::60] == (1000,) * 10 + (500,) * 4 + (1000,) * 10
+
+
+def test_export_under_an_unknown_name_is_no_second_home(tmp_path):
+    rows = ["1,0"] * 8 + ["0,2"] * 8 + ["1,0"] * 8
+    path = write_day(tmp_path / "day.csv", "Paimta kWh,Atiduota kWh", rows)
+    with pytest.raises(InputError, match=r"'Atiduota kWh' is zero all night.*--column"):
+        read_loads(path, NO_HINTS)
+    (home,) = read_loads(path, ReadingHints(columns=("Paimta kWh",)))
+    assert sum(home.power_w) == 16 * 60 * 1000
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Müller (kW)", "Max (kW)", "Warmwasser Küche (kW)", "water_heater_kw"],
+        ["t1_kw", "t2_kw"],
+        ["p1_kw", "p2_kw", "p3_kw"],
+        [f"L{number}_kw" for number in range(1, 6)],
+        [f"{number} kW" for number in range(1, 25)],
+        ["home_1_import_kw", "home_2_import_kw"],
+        ["Day_kw", "Smith_kw", "Low_kw"],
+    ],
+)
+def test_homes_stay_apart_whatever_they_are_called(tmp_path, names):
+    path = write_day(tmp_path / "day.csv", ",".join(names), [",".join("1" * len(names))] * 24)
+    assert [home.name for home in read_loads(path, NO_HINTS)] == names
 
 
 def test_an_inverters_standby_draw_counts_as_no_output(tmp_path):
@@ -105,10 +157,9 @@ def test_the_limit_on_homes_is_exact(tmp_path):
         (read_loads, "a_kw", [1, -1] * 12, ", line 3: .*a load cannot be negative"),
         (read_loads, "a_kw", [50, 400] * 12, ", line 3: .*limit is 100 kW; is it really in kW"),
         (read_loads, "a_w", [0.2, 3] * 12, ", line 3: .*too little .* is it really in W"),
-        (read_loads, "a_kwh", range(24), ", line 25: .*like a running total"),
         (read_loads, "a_kw", [1] * 12, ", line 13: .*no readings from 12:00 to 24:00"),
         (read_loads, "a_kw,b_kw", ["1,"] * 24, ", line 1: 'b_kw' has no readings"),
-        (read_loads, "Import kWh,Export kWh", ["1,0"] * 24, ": 'Export kWh' .* not a load"),
+        (read_loads, "Export kWh", [1] * 24, ": 'Export kWh' .* not a load"),
         (read_loads, "kW/kWp", [0, 1] * 12, ": .*pass this file as --pv"),
         (read_pv, "a_kw", [0, -2] * 12, ", line 3: .*must be written as positive"),
         (read_pv, "kW/kWp", [0, 4] * 12, r", line 3: .*the limit is 1\.5 kW"),

@@ -1,0 +1,80 @@
+"""Reads whole columns of readings at once."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridpact.timeseries.headings import UNITS, Unit
+from gridpact.timeseries.numbers import decimal_marks, is_missing, is_number, parse_number
+from gridpact.timeseries.table import Table
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+_NOT_PLAIN = {mark: re.compile(rf"[^0-9\n{mark}-]") for mark in ".,"}
+# No thousands separator is followed by fewer or more than three digits.
+_DECIMAL = {
+    mark: re.compile(rf"(?m)^-?(0[{mark}]\d+|\d+[{mark}](\d\d?|\d{{4,}}))$") for mark in ".,"
+}
+
+
+def split_unit(cell: str) -> tuple[str, Unit | None]:
+    """The number and the unit of a cell such as `1.2 kW`. Any other cell comes back whole."""
+    number = cell.rstrip("kmwhKMWH")
+    unit = UNITS.get(cell[len(number) :].lower())
+    return (number.rstrip(), unit) if unit and is_number(number.rstrip()) else (cell, None)
+
+
+def marks_of(table: Table, columns: Iterable[int]) -> frozenset[str]:
+    def telling_cells() -> Iterator[str]:
+        for cells in (cells for column in columns for cells in table.stretches(column)):
+            text = "\n".join(cells)
+            plain = (mark for mark in ".," if not _NOT_PLAIN[mark].search(text))
+            if found := next(filter(None, (_DECIMAL[mark].search(text) for mark in plain)), None):
+                yield found[0]
+            else:
+                yield from (split_unit(cell)[0] for cell in set(cells))
+
+    return decimal_marks(telling_cells(), table.delimiter)
+
+
+def read_values(table: Table, column: int, unit: Unit | None, marks: frozenset[str]) -> Floats:
+    """NaN stands for a missing reading."""
+    values, done = np.empty(len(table.rows)), 0
+    for cells in table.stretches(column):
+        numbers = _plain_numbers(cells, marks)
+        if numbers is None:
+            known = {}
+            for cell in dict.fromkeys(cells):
+                try:
+                    known[cell] = _number(cell, unit, marks)
+                except ValueError as error:
+                    cause = f"{cell[:40]!r} in {table.header.cells[column]!r} {error}"
+                    raise table.refusal_at(done + cells.index(cell), cause) from error
+            numbers = np.array([known[cell] for cell in cells])
+        values[done : done + len(cells)] = numbers
+        done += len(cells)
+    return values
+
+
+def _plain_numbers(cells: list[str], marks: frozenset[str]) -> Floats | None:
+    """The quick way, for cells that are blank or have only digits and the decimal mark."""
+    text = "\n".join(cells)
+    if not any(not _NOT_PLAIN[mark].search(text) for mark in marks):
+        return None
+    cells = text.replace(",", ".").split("\n") if "," in text else cells
+    try:
+        numbers = np.array([cell or "nan" for cell in cells] if "" in cells else cells, float)
+    except ValueError:
+        return None
+    return None if np.isinf(numbers).any() else numbers
+
+
+def _number(cell: str, unit: Unit | None, marks: frozenset[str]) -> float:
+    number, written = split_unit(cell)
+    if unit and written not in (None, unit):
+        raise ValueError(f"is not in {unit.symbol}, the column's unit")
+    return np.nan if is_missing(cell) else parse_number(number, marks)
