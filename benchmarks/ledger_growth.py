@@ -46,11 +46,11 @@ _TRADE = (
 )
 _SETTLE = (
     "INSERT INTO settlements SELECT (SELECT max(sequence) FROM settlements) +"
-    f" {_OWN_ID}, name, start, 3600, 450, 0, 0, 1, 1, 0, 1 {_NEW}",
+    f" {_OWN_ID}, name, start, 3600, 450, 0, 0, 1, 1, 0, 1, 0, 0, 0, 0, 0 {_NEW}",
     "INSERT INTO journal SELECT (SELECT max(entry) FROM journal) + id, name, 'real-time', start,"
     f" start, 44000000 {_NEW}",
     "INSERT INTO settled_intervals SELECT start, 3600, (SELECT tariff FROM settled_intervals),"
-    " 0, 0, NULL, 0 FROM markets WHERE id > :after",
+    " 0, 0, NULL, 0, 0, NULL FROM markets WHERE id > :after",
 )
 
 

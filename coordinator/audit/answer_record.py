@@ -25,11 +25,11 @@ _Pairs = tuple[tuple[int, int], ...]
 
 class AnswerRecord:
     def __init__(self) -> None:
-        self._rounds: list[tuple[Mapping[str, Menus], Mapping[str, Choices]]] = []
+        self.rounds: list[tuple[Mapping[str, Menus], Mapping[str, Choices]]] = []
 
     def note(self, menus: Mapping[str, Menus], answers: Mapping[str, Choices]) -> None:
         """One round's, by home. They are kept and not copied."""
-        self._rounds.append((menus, answers))
+        self.rounds.append((menus, answers))
 
     def check(self, network: Network, deals: Sequence[Deal]) -> list[Finding]:
         floor = network.terms.floor_ticks
@@ -39,7 +39,7 @@ class AnswerRecord:
     def _revealed(self, home: str, floor: int) -> Valuation:
         bought: _Bounds = {}
         sold: _Bounds = {}
-        for menus, answers in self._rounds:
+        for menus, answers in self.rounds:
             if home in answers:
                 own = menus[home]
                 if isinstance(own, Rungs) and own.fee >= 0:

@@ -8,6 +8,7 @@ from functools import cache, partial
 import structlog
 
 from coordinator.clearing.network import Network
+from coordinator.gate.flexibility import flexibility_of
 from coordinator.gate.hosted_agents import forward_network, real_time_network
 from coordinator.gate.live_market import LiveMarket
 from coordinator.gate.outlook import Forecaster, Horizon
@@ -189,11 +190,14 @@ class Gate:
         tree = market.tree
         made = tree.contracts(outcome.deals) if tree else outcome.deals
         deals = [(d.seller, d.buyer, d.trades * trade_wh, d.price * tick) for d in made]
+        terms, asked = self._market.terms, hearing.attending if physical else ()
+        fee = terms.ticks(self._settings.supplier.fee_per_kwh)
         return ClosedMarket(
             record=with_grid(record),
             deals=deals,
             homes=list(hearing.attending),
             rationed=outcome.rationed.keys(),
+            flexibility=flexibility_of(market.answers.rounds, outcome.deals, asked, terms, fee),
             segments=tree.records(outcome) if tree and physical else (),
         )
 

@@ -58,7 +58,7 @@ class LiveMarket:
 
     def hear(self, menus: Mapping[str, Menus], from_homes: Mapping[str, Choices]) -> None:
         """Ends the round of these menus. It answers for the hosted agents."""
-        self._answers.note(menus, from_homes)
+        self.answers.note(menus, from_homes)
         if self.tree and self.tree.learn_demand(menus, from_homes):
             self.narrow(self.network_for(self.network.asked))
         answers = dict(from_homes)
@@ -76,7 +76,7 @@ class LiveMarket:
     def conclude(self) -> bool:
         """Checks the outcome. False means that it failed, and that the ladder has taken over."""
         outcome = self._negotiation.outcome()
-        findings = self._answers.check(self.network, outcome.deals)
+        findings = self.answers.check(self.network, outcome.deals)
         self.checked_outcome = None if findings else outcome
         if findings:
             log.error(
@@ -92,7 +92,7 @@ class LiveMarket:
 
     def _start(self, method: Method) -> None:
         self.method = method
-        self._answers = AnswerRecord()
+        self.answers = AnswerRecord()
         self._negotiation: Negotiation
         if method is Method.LADDER:
             turn = self.id.interval.start // self.id.interval.length_s

@@ -1,5 +1,6 @@
 """Opens the database that holds a ledger, and brings its format up to date."""
 
+import re
 import sqlite3
 import uuid
 from contextlib import ExitStack, closing
@@ -21,7 +22,16 @@ _MIGRATIONS = {
         "ALTER TABLE markets ADD COLUMN import_limit_wh BIGINT",
         "ALTER TABLE markets ADD COLUMN export_limit_wh BIGINT",
     ],
-    3: [],
+    3: [
+        "ALTER TABLE settled_intervals ADD COLUMN provisional BOOLEAN NOT NULL DEFAULT false",
+        "ALTER TABLE settled_intervals ADD COLUMN spot_nano_per_wh BIGINT",
+        "CREATE INDEX provisional_intervals ON settled_intervals (provisional, start)",
+        "ALTER TABLE settlements ADD COLUMN provisional BOOLEAN NOT NULL DEFAULT false",
+        "ALTER TABLE settlements ADD COLUMN official BOOLEAN NOT NULL DEFAULT false",
+        "ALTER TABLE settlements ADD COLUMN from_neighbours_wh BIGINT NOT NULL DEFAULT 0",
+        "ALTER TABLE settlements ADD COLUMN to_neighbours_wh BIGINT NOT NULL DEFAULT 0",
+        "ALTER TABLE settlements ADD COLUMN neighbours_saved_nano BIGINT NOT NULL DEFAULT 0",
+    ],
 }
 FORMAT_VERSION = max(_MIGRATIONS)
 _BUSY_TIMEOUT_S = 30
@@ -90,7 +100,8 @@ def prepare(connection: sql.Connection, place: Location, currency: str) -> str:
         raise InputError.at(place, f"is kept in {row.currency}, but market.currency is {currency}")
     for newer in range(version + 1, FORMAT_VERSION + 1):
         for statement in _MIGRATIONS[newer]:
-            connection.exec_driver_sql(statement)
+            if re.findall(r"(?:TABLE|ON) (\w+)", statement)[0] in tables:
+                connection.exec_driver_sql(statement)
         connection.execute(about.update().values(format_version=newer))
     metadata.create_all(connection)
     if not tables or version < FORMAT_VERSION:

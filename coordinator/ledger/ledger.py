@@ -2,9 +2,9 @@
 
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil
 from typing import Any
 
@@ -13,11 +13,13 @@ import sqlalchemy as sql
 from coordinator.clearing.methods import Method
 from coordinator.ledger.bulk import insert_rows
 from coordinator.ledger.database import open_database
+from coordinator.ledger.flexibility import Flexibility
 from coordinator.ledger.location import Location
 from coordinator.ledger.schema import (
     about,
     awards,
     contracts,
+    flexibility,
     homes,
     markets,
     readings,
@@ -93,6 +95,7 @@ class ClosedMarket:
     """Seller, buyer, energy in Wh and price in nano per Wh."""
     homes: Sequence[str]
     rationed: Collection[str] = ()
+    flexibility: Mapping[str, Flexibility] = field(default_factory=dict)
     segments: Sequence[SegmentRecord] = ()
 
 
@@ -121,7 +124,7 @@ class Ledger:
                 for home, award in _insert_market(connection, market).items():
                     by_home[home].append(award)
             # After the clock has stepped back, an interval can be traded though it is settled.
-            _mark_stale(connection, {market.record.market.interval for market in closed})
+            mark_stale(connection, {market.record.market.interval for market in closed})
         return dict(by_home)
 
     def note_seen(self, names: Collection[str], moment: float) -> None:
@@ -254,11 +257,14 @@ def _insert_market(connection: sql.Connection, closed: ClosedMarket) -> dict[str
     award_rows = [(a.sequence, market_id, home, a.rationed, False) for home, a in by_home.items()]
     insert_rows(connection, contracts, contract_rows)
     insert_rows(connection, awards, award_rows)
+    when = record.market.interval.start, record.market.interval.length_s
+    answers = [(*when, home, each.as_json()) for home, each in closed.flexibility.items()]
+    insert_rows(connection, flexibility, answers)
     insert_segments(connection, record.market.interval.start, closed.segments)
     return by_home
 
 
-def _mark_stale(connection: sql.Connection, intervals: Collection[Interval]) -> None:
+def mark_stale(connection: sql.Connection, intervals: Collection[Interval]) -> None:
     """Has those that are already settled looked at again."""
     if intervals:
         connection.execute(_MARK_STALE, [{"begins": each.start} for each in intervals])

@@ -124,6 +124,46 @@ readings = Table(
     Column("estimated", Boolean, nullable=False),
 )
 
+# Where each home's meter stood as an interval started.
+registers = Table(
+    "registers",
+    metadata,
+    Column("home", String, primary_key=True),
+    Column("start", BigInteger, primary_key=True),
+    Column("import_wh", BigInteger, nullable=False),
+    Column("export_wh", BigInteger, nullable=False),
+    Column("series", BigInteger, nullable=False),
+    Column("is_new_meter", Boolean, nullable=False),
+)
+
+
+def _in_place_of_readings(name: str) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("start", BigInteger, primary_key=True),
+        Column("length_s", Integer, primary_key=True),
+        Column("home", String, primary_key=True),
+        Column("import_wh", BigInteger, nullable=False),
+        Column("export_wh", BigInteger, nullable=False),
+    )
+
+
+# What the registers leave for intervals that were not measured. It outranks a gateway's guess.
+filled_readings = _in_place_of_readings("filled_readings")
+# The network operator's, which outrank all others.
+official_readings = _in_place_of_readings("official_readings")
+
+# How each home's real-time answers depended on the price, as JSON. No row means that they did not.
+flexibility = Table(
+    "flexibility",
+    metadata,
+    Column("start", BigInteger, primary_key=True),
+    Column("length_s", Integer, primary_key=True),
+    Column("home", String, primary_key=True),
+    Column("answers", String, nullable=False),
+)
+
 settled_intervals = Table(
     "settled_intervals",
     metadata,
@@ -136,7 +176,12 @@ settled_intervals = Table(
     Column("feeder_wh", BigInteger),
     # Something has arrived since it was settled, so a correction may be due.
     Column("is_stale", Boolean, nullable=False),
+    # No price had been published for it.
+    Column("provisional", Boolean, nullable=False, server_default=sql.false()),
+    # The published price that it was settled at.
+    Column("spot_nano_per_wh", BigInteger),
     Index("stale_intervals", "is_stale", "start"),
+    Index("provisional_intervals", "provisional", "start"),
 )
 
 # What each home is sent. A later row for the same home and interval replaces the earlier.
@@ -153,7 +198,13 @@ settlements = Table(
     Column("over_nano_per_wh", BigInteger, nullable=False),
     Column("under_nano_per_wh", BigInteger, nullable=False),
     Column("rebate_nano", BigInteger, nullable=False),
+    # Set only by the first release's rules.
     Column("shares_rebate", Boolean, nullable=False),
+    Column("provisional", Boolean, nullable=False, server_default=sql.false()),
+    Column("official", Boolean, nullable=False, server_default=sql.false()),
+    Column("from_neighbours_wh", BigInteger, nullable=False, server_default="0"),
+    Column("to_neighbours_wh", BigInteger, nullable=False, server_default="0"),
+    Column("neighbours_saved_nano", BigInteger, nullable=False, server_default="0"),
     Index("settlements_to_send", "home", "sequence"),
     Index("settlements_by_home", "home", "start", "sequence"),
 )
@@ -169,6 +220,15 @@ journal = Table(
     Column("posted_at", BigInteger, nullable=False),
     Column("amount_nano", BigInteger, nullable=False),
     Index("journal_by_account", "account", "start"),
+)
+
+# Who asked for an entry of the journal, and why. Those of routine settlement have none.
+entry_notes = Table(
+    "entry_notes",
+    metadata,
+    Column("entry", BigInteger, primary_key=True, autoincrement=False),
+    Column("who", String, nullable=False),
+    Column("why", String, nullable=False),
 )
 
 APPEND_ONLY = (contracts, settlements, journal)

@@ -30,7 +30,7 @@ log = structlog.get_logger()
 class Settling(Protocol):
     """Whoever takes the gateways' readings, and sends them their settlements."""
 
-    async def follow(self, cursors: Mapping[Connection, int]) -> None: ...
+    async def follow(self, hellos: Mapping[Connection, Hello]) -> None: ...
 
     def forget(self, connection: Connection) -> None: ...
 
@@ -116,7 +116,7 @@ class Gateways:
                 if not connection.is_closed:
                     self._seat(connection, hello.version)
                     _send(connection, older + newer)
-        await self._settlement.follow({each: hello.settled_cursor for each, hello in arrivals})
+        await self._settlement.follow(dict(arrivals))
         return [latest[home] for home in homes]
 
     def _catch_up(self, hellos: Sequence[Hello]) -> tuple[dict[str, int], list[list[Award]]]:

@@ -1,28 +1,34 @@
 """The ledger's rows about one interval, within one transaction."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from typing import Any
 
 import sqlalchemy as sql
 
 from coordinator.ledger.bulk import insert_rows
+from coordinator.ledger.flexibility import Flexibility
 from coordinator.ledger.ledger import Row, market_record
 from coordinator.ledger.schema import (
     awards,
     contracts,
+    entry_notes,
+    filled_readings,
+    flexibility,
     homes,
     journal,
     markets,
+    official_readings,
     readings,
     settled_intervals,
     settlements,
 )
-from coordinator.settlement.reckoning import Amounts, Kind, Traded
+from coordinator.settlement.facts import Facts, Traded
+from coordinator.settlement.reckoning import Amounts, Kind
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Contract, Stage
-from gridpact.market.settlement import Rates, Reading, Settlement
+from gridpact.market.settlement import Neighbours, Rates, Reading, Settlement
 
 # Built once: making a statement costs more than running it on a small street.
 _START = sql.bindparam("begins", type_=sql.BigInteger)
@@ -35,14 +41,17 @@ _ITS_MARKETS = sql.and_(
 _MARKETS = markets.select().where(_ITS_MARKETS)
 _CONTRACTS = contracts.select().where(contracts.c.market_id == sql.bindparam("market"))
 _AWARDED = sql.select(awards.c.home, markets.c.stage).join(markets).where(_ITS_MARKETS)
-_READINGS = readings.select().where(readings.c.start == _START, readings.c.length_s == _LENGTH)
+_READINGS, _FILLED, _OFFICIAL, _FLEXIBILITY = (
+    table.select().where(table.c.start == _START, table.c.length_s == _LENGTH)
+    for table in (readings, filled_readings, official_readings, flexibility)
+)
 _SETTLED = settled_intervals.select().where(settled_intervals.c.start == _START)
 _RESETTLE = settled_intervals.update().where(settled_intervals.c.start == _START)
 _SETTLEMENTS = (
     settlements.select().where(settlements.c.start == _START).order_by(settlements.c.sequence)
 )
 _POSTED = sql.select(journal.c.kind, journal.c.account, journal.c.amount_nano).where(
-    journal.c.start == _START
+    journal.c.start == _START, sql.or_(*(journal.c.kind == kind.value for kind in Kind))
 )
 _PREVIOUS_START = (
     sql.select(sql.func.max(settled_intervals.c.start))
@@ -63,9 +72,17 @@ LAST_SEQUENCE = sql.select(sql.func.max(settlements.c.sequence))
 
 
 def settlement_of(row: Row) -> Settlement:
-    sequence, _, start, length_s, into, out, estimated, over, under, rebate, _ = row
+    sequence, _, start, length_s, into, out, estimated, over, under, rebate, _, *added = row
+    provisional, official, *neighbours = added
     reading = Reading(Interval(start, length_s), into, out, estimated)
-    return Settlement(sequence, reading, Rates(over, under), rebate)
+    rates = Rates(over, under)
+    return Settlement(
+        sequence, reading, rates, rebate, provisional, official, Neighbours(*neighbours)
+    )
+
+
+def note_entries(connection: sql.Connection, entries: Iterable[int], who: str, why: str) -> None:
+    insert_rows(connection, entry_notes, [(entry, who, why) for entry in entries])
 
 
 class IntervalBooks:
@@ -75,7 +92,7 @@ class IntervalBooks:
         self._key = {"begins": interval.start, "lasts": interval.length_s}
         self.settled = next(iter(self._read(_SETTLED)), None)
 
-    def traded(self) -> Traded:
+    def traded(self, bidders: set[str]) -> Traded:
         rows = {Stage(row.stage): row for row in self._read(_MARKETS)}
         return Traded(
             {stage: market_record(row) for stage, row in rows.items()},
@@ -83,6 +100,8 @@ class IntervalBooks:
                 stage: [Contract(c[0], *c[2:]) for c in self._read(_CONTRACTS, market=row.id)]
                 for stage, row in rows.items()
             },
+            bidders,
+            {row.home: Flexibility.from_json(row.answers) for row in self._read(_FLEXIBILITY)},
         )
 
     def awarded(self) -> dict[Stage, set[str]]:
@@ -92,9 +111,15 @@ class IntervalBooks:
         return by_stage
 
     def readings(self) -> dict[str, Reading]:
-        return {
-            home: Reading(self.interval, *metered) for _, _, home, *metered in self._read(_READINGS)
+        """The gateways' own, or what their meters' registers leave for the interval."""
+        own = {row.home: Reading(self.interval, *row[3:]) for row in self._read(_READINGS)}
+        return own | {
+            home: Reading(self.interval, into, out, estimated=True)
+            for _, _, home, into, out in self._read(_FILLED)
         }
+
+    def official_readings(self) -> dict[str, Reading]:
+        return {row.home: Reading(self.interval, *row[3:]) for row in self._read(_OFFICIAL)}
 
     def past_net_wh(self, starts: Sequence[int]) -> dict[str, list[int]]:
         past: defaultdict[str, list[int]] = defaultdict(list)
@@ -109,11 +134,9 @@ class IntervalBooks:
     def departed_homes(self) -> set[str]:
         return {home for (home,) in self._read(_DEPARTED)}
 
-    def settlements(self) -> tuple[dict[str, Settlement], set[str]]:
-        """Each home's latest, and the homes that share the rebate."""
-        rows = self._read(_SETTLEMENTS)
-        sharing = {row.home for row in rows if row.shares_rebate}
-        return {row.home: settlement_of(row) for row in rows}, sharing
+    def settlements(self) -> dict[str, Settlement]:
+        """Each home's latest."""
+        return {row.home: settlement_of(row) for row in self._read(_SETTLEMENTS)}
 
     def posted(self) -> Amounts:
         amounts: Amounts = defaultdict(Counter)
@@ -121,9 +144,9 @@ class IntervalBooks:
             amounts[Kind(kind)][account] += amount_nano
         return amounts
 
-    def post(self, amounts: Amounts, now: float) -> None:
-        """One entry of each kind that moves any money."""
-        rows: list[tuple[object, ...]] = []
+    def post(self, amounts: Amounts, now: float, note: tuple[str, str] | None = None) -> None:
+        """One entry of each kind that moves any money. The note says who asked, and why."""
+        rows: list[tuple[Any, ...]] = []
         entries = count((self._connection.scalar(_LAST_ENTRY) or 0) + 1)
         for kind in Kind:
             if legs := sorted(leg for leg in amounts[kind].items() if leg[1]):
@@ -132,29 +155,35 @@ class IntervalBooks:
                 entry, about = next(entries), (kind.value, self.interval.start, int(now))
                 rows += [(entry, account, *about, amount) for account, amount in legs]
         insert_rows(self._connection, journal, rows)
+        if note:
+            note_entries(self._connection, {row[0] for row in rows}, *note)
 
-    def issue(self, issued: Mapping[str, tuple[Reading, Rates, int, bool]]) -> None:
-        """Each home's reading, rates and rebate, and whether it shares the rebate."""
+    def issue(self, issued: Mapping[str, Settlement]) -> None:
+        """They are given their sequences here."""
         sequences = count((self._connection.scalar(LAST_SEQUENCE) or 0) + 1)
         when = (self.interval.start, self.interval.length_s)
         rows = []
-        for home, (reading, rates, *rebate) in sorted(issued.items()):
-            metered = (reading.import_wh, reading.export_wh, reading.estimated)
-            prices = (rates.over_nano_per_wh, rates.under_nano_per_wh)
-            rows.append((next(sequences), home, *when, *metered, *prices, *rebate))
+        for home, each in sorted(issued.items()):
+            metered = (each.reading.import_wh, each.reading.export_wh, each.reading.estimated)
+            money = (each.rates.over_nano_per_wh, each.rates.under_nano_per_wh, each.rebate_nano)
+            marks = (False, each.provisional, each.official)
+            rows.append((next(sequences), home, *when, *metered, *money, *marks, *each.neighbours))
         insert_rows(self._connection, settlements, rows)
 
-    def close(self, tariff: str, metered: Sequence[Reading]) -> None:
-        totals = {
-            "import_wh": sum(reading.import_wh for reading in metered),
-            "export_wh": sum(reading.export_wh for reading in metered),
+    def close(self, tariff: str, facts: Facts, *, provisional: bool) -> None:
+        values = {
+            "tariff": tariff,
+            "import_wh": sum(reading.import_wh for reading in facts.readings.values()),
+            "export_wh": sum(reading.export_wh for reading in facts.readings.values()),
             "is_stale": False,
+            "provisional": provisional,
+            "spot_nano_per_wh": facts.spot_nano_per_wh,
         }
         if self.settled:
-            self._connection.execute(_RESETTLE, {"begins": self.interval.start, **totals})
+            self._connection.execute(_RESETTLE, {"begins": self.interval.start, **values})
         else:
             when = {"start": self.interval.start, "length_s": self.interval.length_s}
-            self._connection.execute(settled_intervals.insert(), when | totals | {"tariff": tariff})
+            self._connection.execute(settled_intervals.insert(), when | values)
 
     def _read(self, query: sql.Executable, **values: Any) -> Sequence[Row]:
         return self._connection.execute(query, self._key | values).all()

@@ -1,6 +1,7 @@
 """Checks the readings that gateways send, and stores them."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,18 +11,24 @@ import structlog
 from coordinator.ledger import Ledger, schema
 from coordinator.ledger.batching import Batcher
 from coordinator.ledger.bulk import insert_rows
-from coordinator.ledger.schema import homes, markets, settled_intervals
+from coordinator.ledger.schema import markets, settled_intervals
 from coordinator.settings import MarketSettings
+from coordinator.settlement.membership import joining_times
+from coordinator.settlement.registers import (
+    Mark,
+    MeterRecord,
+    carry_on,
+    most_wh,
+    newest_marks,
+    store_marks,
+)
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Stage
 from gridpact.market.settlement import Reading
-from gridpact.units import DAY_S, WH_PER_KWH
+from gridpact.units import DAY_S
 
 _CLOCK_SLACK_S = 60
 _OLDEST_S = 400 * DAY_S
-# Some meters count in steps this coarse, which matters in a short interval.
-_COUNTER_STEP_WH = 100
-_NAMES_AT_ONCE = 1000
 # After a restore every home sends its whole history, and a gate's commit has to get between.
 _READINGS_AT_ONCE = 10_000
 _BEFORE_JOINING = "its interval began before the home joined"
@@ -40,16 +47,11 @@ _MARK_STALE = sql.text(
     " (SELECT 1 FROM readings WHERE readings.start = :start AND readings.length_s = :length_s"
     f" AND readings.home = :home AND NOT ({_IS_NEWS}))"
 )
-_JOINED_AT = sql.select(homes.c.name, homes.c.joined_at).where(
-    homes.c.name.in_(sql.bindparam("names", expanding=True))
-)
 _LAST_SETTLED = sql.select(sql.func.max(settled_intervals.c.start))
 
 log = structlog.get_logger()
 
 _Upload = tuple[str, Sequence[Reading]]
-_Key = tuple[int, int, str]
-"""The start and length of an interval, and a home."""
 
 
 class _Arrival(NamedTuple):
@@ -75,46 +77,62 @@ class Intake:
 
     def store(self, uploads: Sequence[_Upload], now: float) -> None:
         """Blocks. A refused reading is logged and dropped, and the rest of its batch is kept."""
-        accepted: dict[_Key, Reading] = {}
-        joined_at = self._joined_at([home for home, _ in uploads])
+        accepted: defaultdict[str, dict[Interval, Reading]] = defaultdict(dict)
+        joined_at = joining_times(self._ledger, [home for home, _ in uploads])
         for home, readings in uploads:
-            older = self._older_intervals(readings)
+            older, own = self._older_intervals(readings), accepted[home]
             refused = []
             for reading in readings:
-                key = reading.interval.start, reading.interval.length_s, home
+                interval = reading.interval
                 if cause := self._objection(reading, now, older, joined_at.get(home, 0)):
-                    refused.append((reading.interval.start, cause))
-                elif accepted.get(key, reading).estimated >= reading.estimated:
-                    accepted[key] = reading
+                    refused.append((interval.start, cause))
+                # The registers at the end of the interval in which it joined open its account.
+                opens = cause == _BEFORE_JOINING and interval.end >= joined_at[home]
+                is_better = reading.registers or own.get(interval, reading).estimated
+                if (opens or not cause) and (is_better or not reading.estimated):
+                    own[interval] = reading
             if refused:
                 start, cause = refused[0]
                 # Nearly every home joins in the middle of an interval.
                 is_usual = all(each == _BEFORE_JOINING for _, each in refused)
                 report = log.info if is_usual else log.warning
                 report("readings refused", home=home, count=len(refused), start=start, cause=cause)
-        if accepted:
-            self._write(accepted)
+        if by_home := {h: [own[key] for key in sorted(own)] for h, own in accepted.items() if own}:
+            with self._ledger.writing() as connection:
+                self._write(connection, by_home, joined_at)
 
-    def _write(self, accepted: Mapping[_Key, Reading]) -> None:
-        rows = [(*key, r.import_wh, r.export_wh, r.estimated) for key, r in accepted.items()]
-        with self._ledger.writing() as connection:
-            last, columns = connection.scalar(_LAST_SETTLED) or 0, schema.readings.c.keys()
-            if late := [dict(zip(columns, row, strict=True)) for row in rows if row[0] <= last]:
-                connection.execute(_MARK_STALE, late)
-            insert_rows(connection, schema.readings, rows, on_conflict=_TAKE_NEWS)
+    def _write(
+        self,
+        connection: sql.Connection,
+        by_home: Mapping[str, Sequence[Reading]],
+        joined_at: Mapping[str, int],
+    ) -> None:
+        newest = newest_marks(connection, list(by_home))
+        records, marks, rows = [], [], []
+        for home, readings in by_home.items():
+            since, kept = joined_at.get(home, 0), readings
+            if carry_on(newest.get(home), readings):
+                marks += [(home, mark) for each in readings if (mark := Mark.of(each))]
+            else:
+                records.append(record := MeterRecord(connection, self._market, home, since))
+                kept = record.sift(readings)
+            rows += [
+                (r.interval.start, r.interval.length_s, home, r.import_wh, r.export_wh, r.estimated)
+                for r in kept
+                if r.interval.start >= since
+            ]
+        store_marks(connection, marks)
+        last, columns = connection.scalar(_LAST_SETTLED) or 0, schema.readings.c.keys()
+        if late := [dict(zip(columns, row, strict=True)) for row in rows if row[0] <= last]:
+            connection.execute(_MARK_STALE, late)
+        insert_rows(connection, schema.readings, rows, on_conflict=_TAKE_NEWS)
+        for record in records:
+            record.fill()
 
     async def _store_all(self, arrivals: Sequence[_Arrival]) -> list[None]:
         uploads = [(home, readings) for home, readings, _ in arrivals]
         await asyncio.to_thread(self.store, uploads, arrivals[-1].moment)
         return [None] * len(arrivals)
-
-    def _joined_at(self, names: Sequence[str]) -> dict[str, int]:
-        parts = (names[at : at + _NAMES_AT_ONCE] for at in range(0, len(names), _NAMES_AT_ONCE))
-        return {
-            name: joined_at
-            for part in parts
-            for name, joined_at in self._ledger.read(_JOINED_AT, names=part)
-        }
 
     def _objection(
         self, reading: Reading, now: float, older: set[Interval], joined_at: int
@@ -130,8 +148,7 @@ class Intake:
         is_current = interval.length_s == length_s and interval.start % length_s == 0
         if not (is_current or interval in older):
             return "its interval is not one of this market's"
-        most_wh = 2 * market.home_limit_kw * WH_PER_KWH * interval.hours + _COUNTER_STEP_WH
-        if max(reading.import_wh, reading.export_wh) > most_wh:
+        if max(reading.import_wh, reading.export_wh) > most_wh(market, interval.length_s):
             return "it is more than twice what market.home_limit_kw allows"
         return None
 

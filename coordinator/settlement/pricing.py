@@ -1,101 +1,129 @@
-"""The prices at which one interval's imbalances are settled.
+"""The plain prices of one interval: what energy costs where no limit binds.
 
-Energy past a home's contracts costs the real-time price and a spread, and energy short of them
-fetches that price less the spread, so a true bid is the cheapest. If the area was in fact short or
-over its limit, excess costs the scarcity price. On generators alone a false bid can move the price
-of the home's own contracts, and what it gained that way is charged back.
+With a grid they lie between its two prices, as published. Contracts that were made on a forecast,
+or at a price that a limit had moved, are brought to them. Energy past a home's contracts costs the
+plain real-time price and a spread, and energy short of them fetches that price less the spread. On
+generators alone a false bid can move the price of the home's own contracts, and what it gained that
+way is charged back.
 """
 
-from collections.abc import Mapping
-
 from coordinator.ledger import MarketRecord
+from coordinator.settlement.facts import Facts
 from coordinator.settlement.supply import GridPrices, MeritOrder
 from coordinator.settlement.tariff import Tariff
-from gridpact.intervals import Interval
 from gridpact.market.contracts import Stage
 from gridpact.market.settlement import Rates
 
 
 def grid_prices(record: MarketRecord | None) -> GridPrices | None:
+    """As they were traded on."""
     if not record or record.grid_import_nano_per_wh is None:
         return None
     return GridPrices(record.grid_import_nano_per_wh, record.grid_export_nano_per_wh or 0)
 
 
 class Pricing:
-    def __init__(
-        self,
-        tariff: Tariff,
-        interval: Interval,
-        records: Mapping[Stage, MarketRecord],
-        *,
-        generated_wh: int,
-        metered_wh: int,
-    ) -> None:
+    """Prices are the supplier's buying prices, without its fee."""
+
+    def __init__(self, tariff: Tariff, facts: Facts) -> None:
         self._tariff = tariff
-        self._generated_wh = generated_wh
-        self._metered_wh = metered_wh
-        record = records.get(Stage.REAL_TIME)
-        market = record if record and record.method else None
-        self.grid = grid = grid_prices(record) or grid_prices(records.get(Stage.FORWARD))
-        self.grid_wh = metered_wh - generated_wh
+        traded, records = facts.traded, facts.traded.records
+        self.generated_wh = -sum(traded.held_wh[plant.name] for plant in tariff.plants)
+        self.grid_wh = facts.metered_wh - self.generated_wh
+        self.grid = grid = (
+            self._published(facts.spot_nano_per_wh)
+            or grid_prices(records.get(Stage.REAL_TIME))
+            or grid_prices(records.get(Stage.FORWARD))
+        )
+        market = traded.market
         is_island = market and tariff.plants and not grid
-        self._plants = MeritOrder(tariff.plants, interval.hours) if is_island else None
-        self.price = self._real_time_price(market)
-        self._buying = self._selling = self.price
-        # A price that the bids set must not undercut what the metered flow really cost.
-        if grid and self.grid_wh > 0:
-            self._buying = max(self.price, grid.importing)
-        elif grid and self.grid_wh < 0:
-            self._selling = min(self.price, grid.exporting - tariff.fee)
-        # With no market, no home had the chance to contract, so none is made to pay for scarcity.
-        if market and self._was_short(market):
-            self._buying = max(self._buying, tariff.scarcity_price)
-        if market and (market.surplus_wh or _exceeds(-self.grid_wh, market.export_limit_wh)):
-            self._selling = min(self._selling, tariff.glut_price)
+        self.plants = MeritOrder(tariff.plants, facts.interval.hours) if is_island else None
+        self._market_price = self.plain(market) if market else None
+        self.price = self._real_time_price()
+
+    @property
+    def band(self) -> tuple[int, int]:
+        """The least and the most that a plain price can be."""
+        if self.grid:
+            return self.grid.band(self._tariff.fee)
+        if not (plants := self._tariff.plants):
+            return self.price, self.price
+        return min(0, *(each.idle_cost for each in plants)), max(each.full_cost for each in plants)
+
+    def traded_band(self, record: MarketRecord) -> tuple[int, int]:
+        """The same, as that market knew it."""
+        if not (grid := grid_prices(record)):
+            return self.band
+        if terms := self._tariff.grid:
+            grid = GridPrices(*(min(max(price, terms.cheapest), terms.dearest) for price in grid))
+        return grid.band(self._tariff.fee)
+
+    def plain(self, record: MarketRecord) -> int | None:
+        """What a market's price comes to. It keeps its place within the band."""
+        if (price := record.price_nano_per_wh) is None or not (self.grid or self._tariff.plants):
+            return price
+        (low, high), (traded_low, traded_high) = self.band, self.traded_band(record)
+        if price >= traded_high:
+            return high
+        if price <= traded_low:
+            return low
+        return low + (high - low) * (price - traded_low) // (traded_high - traded_low)
 
     def rates(self, beyond_wh: int, *, unhedged_wh: int, unbought_wh: int) -> Rates:
         """A home's energy past all of its contracts, past its forward ones, and past what was
         bought for it, which for an absent home includes the supplier's estimate."""
-        tariff, buying, selling = self._tariff, self._buying, self._selling
-        gain_nano = max(self._price_move(unbought_wh) * unhedged_wh, 0)
-        # No fixed spread outweighs a wrong bid's gain for every size of home, so it is charged.
-        if beyond_wh > 0:
-            buying = max(buying, self.price + gain_nano // beyond_wh)
-        elif beyond_wh < 0:
-            selling = min(selling, self.price - gain_nano // -beyond_wh)
-        return Rates(buying + tariff.fee + tariff.spread, selling - tariff.spread)
+        tariff, buying, selling = self._tariff, self.price, self.price
+        if self.grid:
+            buying, selling = self._by_the_metered_flow(max(abs(beyond_wh), 1))
+        elif self.plants:
+            cost = self.plants.marginal_cost
+            move = cost(self.generated_wh + unbought_wh) - cost(self.generated_wh)
+            # No fixed spread outweighs a wrong bid's gain for every size of home, so it is charged.
+            gain_nano = max(move * unhedged_wh, 0)
+            if beyond_wh > 0:
+                buying += gain_nano // beyond_wh
+            elif beyond_wh < 0:
+                selling -= gain_nano // -beyond_wh
+        paid = selling - tariff.spread
+        return Rates(buying + tariff.fee + tariff.spread, max(paid, 0) if selling >= 0 else paid)
 
-    def scarcity_nano(self, beyond_wh: int) -> int:
-        """The part of a home's imbalance that scarcity added to the grid's own price."""
-        price = self._buying if beyond_wh > 0 else self._selling
-        return beyond_wh * self.grid.scarcity_in(price, self._tariff.fee) if self.grid else 0
+    def most_nano(self, net_wh: int, *, firm_wh: int, is_excused: bool) -> int | None:
+        """On a grid, the most that a home pays before scarcity, however it traded.
 
-    def _real_time_price(self, market: MarketRecord | None) -> int:
-        if market and market.price_nano_per_wh is not None:
-            return market.price_nano_per_wh
-        if grid := self.grid:
-            return grid.exporting - self._tariff.fee if self.grid_wh < 0 else grid.importing
-        if self._plants:
-            return self._plants.marginal_cost(self._generated_wh)
+        `is_excused` is for one that bid, or had no market to bid in.
+        """
+        if not self.grid:
+            return None
+        tariff, (low, high) = self._tariff, self.band
+        price = high + tariff.fee if net_wh >= 0 else low
+        excused_wh = min(abs(net_wh), firm_wh) if is_excused else 0
+        markup = min(tariff.spread, int(tariff.most_markup * abs(price)))
+        most = net_wh * price + excused_wh * markup + (abs(net_wh) - excused_wh) * tariff.spread
+        return min(most, 0) if net_wh < 0 <= self.grid.exporting else most
+
+    def _published(self, spot: int | None) -> GridPrices | None:
+        if spot is None or not (terms := self._tariff.grid):
+            return None
+        prices = (spot + terms.import_fee, spot - terms.export_fee)
+        return GridPrices(
+            *((2 * each + terms.tick) // (2 * terms.tick) * terms.tick for each in prices)
+        )
+
+    def _real_time_price(self) -> int:
+        if self._market_price is not None:
+            return self._market_price
+        if self.grid:
+            return self.band[1]
+        if self.plants:
+            return self.plants.marginal_cost(self.generated_wh)
         return self._tariff.fallback_price
 
-    def _was_short(self, market: MarketRecord) -> bool:
-        past_capacity = self._plants is not None and self._metered_wh > self._plants.capacity_wh
-        over_limit = _exceeds(self.grid_wh, market.import_limit_wh)
-        return market.shortfall_wh > 0 or past_capacity or over_limit
-
-    def _price_move(self, unbought_wh: int) -> int:
-        """On generators alone, how far the price would have moved had one home bid the truth."""
-        if not (plants := self._plants):
-            return 0
-        cost, needed_wh = plants.marginal_cost, self._generated_wh + unbought_wh
-        ran_out = min(needed_wh, self._metered_wh) > plants.capacity_wh
-        # A price above every cost was set by flexible loads, which would have made room.
-        if ran_out and self.price <= cost(needed_wh):
-            return max(self._tariff.scarcity_price - self.price, 0)
-        return cost(needed_wh) - cost(self._generated_wh)
-
-
-def _exceeds(flow_wh: int, limit_wh: int | None) -> bool:
-    return limit_wh is not None and flow_wh > limit_wh
+    def _by_the_metered_flow(self, size_wh: int) -> tuple[int, int]:
+        """A price that the bids set must not undercut what the metered flow really cost. Near a
+        flow of zero it moves by degrees, so that no bill jumps when the flow turns."""
+        (low, high), price = self.band, self.price
+        steepest = max(high - low, self._tariff.scarcity_price // 2)
+        moved = min(max(price + steepest * self.grid_wh // size_wh, low), high)
+        if self._market_price is None:
+            return moved, moved
+        return max(price, moved), min(price, moved)

@@ -13,10 +13,11 @@ from coordinator.links.connection import Connection
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.books import LAST_SEQUENCE, settlement_of
 from coordinator.settlement.intake import Intake
+from coordinator.settlement.membership import restore_joining
 from coordinator.settlement.settler import Settler
 from gridpact.clock import Clock
 from gridpact.market.settlement import Settlement
-from gridpact.wire.messages import Readings, ReadingsStored, Settlements
+from gridpact.wire.messages import Hello, Readings, ReadingsStored, Settlements
 
 _PER_MESSAGE = 500
 _PER_READ = 20_000
@@ -29,6 +30,7 @@ class SettlementRunner:
     def __init__(self, ledger: Ledger, settings: CoordinatorSettings, clock: Clock) -> None:
         self._ledger = ledger
         self._clock = clock
+        self._interval_s = settings.market.interval_s
         self._settler = Settler(ledger, settings)
         self._intake = Intake(ledger, settings.market)
         self._following: dict[str, Connection] = {}
@@ -42,8 +44,13 @@ class SettlementRunner:
         self._unheld.set()
         self._settling: asyncio.Task[None] | None = None
 
-    async def follow(self, cursors: Mapping[Connection, int]) -> None:
+    async def follow(self, hellos: Mapping[Connection, Hello]) -> None:
         """Sends each home's settlements after its cursor, and from then on each new one."""
+        cursors = {connection: hello.settled_cursor for connection, hello in hellos.items()}
+        if firsts := {
+            h.home: h.billed_from_unix_s for h in hellos.values() if h.billed_from_unix_s
+        }:
+            await asyncio.to_thread(restore_joining, self._ledger, firsts, self._interval_s)
         async with self._in_order:
             for connection, missed in (await asyncio.to_thread(self._missed, cursors)).items():
                 _send(connection, missed)

@@ -6,19 +6,23 @@ import sqlalchemy as sql
 
 from coordinator.ledger import Ledger
 from coordinator.ledger.schema import journal, settlements
-from coordinator.settlement.reckoning import Kind
+from coordinator.settlement.reckoning import IN_THE_REBATE, Kind
 from gridpact.market.settlement import Bill
 from gridpact.statements.layout import Statement
 from gridpact.statements.period import Period
 
+_SUMMED = (
+    *("import_wh", "export_wh"),
+    *("from_neighbours_wh", "to_neighbours_wh", "neighbours_saved_nano"),
+)
 _later = settlements.alias("later")
 _ENERGY = (
     sql.select(
         settlements.c.home,
-        sql.func.count(),
-        sql.func.count(sql.case((settlements.c.estimated, 1))),
-        sql.func.sum(settlements.c.import_wh),
-        sql.func.sum(settlements.c.export_wh),
+        sql.func.count().label("intervals"),
+        sql.func.count(sql.case((settlements.c.estimated, 1))).label("estimated_intervals"),
+        sql.func.count(sql.case((settlements.c.provisional, 1))).label("provisional_intervals"),
+        *(sql.func.sum(settlements.c[name]).label(name) for name in _SUMMED),
     )
     .where(
         ~sql.exists().where(
@@ -61,12 +65,15 @@ def _totals(
     if home:
         energy = energy.where(settlements.c.home == home)
         money = money.where(journal.c.account == home)
-    bills = {name: Bill(*map(int, sums)) for name, *sums in connection.execute(energy)}
+    bills = {
+        row.home: Bill(**dict(zip(row._fields[1:], map(int, row[1:]), strict=True)))
+        for row in connection.execute(energy)
+    }
     others: Counter[str] = Counter()
     for account, kind, nano in connection.execute(money):
         if account not in bills:
             others[account] += int(nano)
-        elif kind == Kind.REBATE:
+        elif kind in IN_THE_REBATE:
             bills[account].rebate_nano -= int(nano)
         elif kind == Kind.IMBALANCE:
             bills[account].imbalance_nano += int(nano)

@@ -14,11 +14,10 @@ class GridPrices(NamedTuple):
     def cost_nano(self, net_wh: int) -> int:
         return net_wh * (self.importing if net_wh > 0 else self.exporting)
 
-    def scarcity_in(self, price: int, fee: int) -> int:
-        """How far a price lies outside the grid's own two, which only a limit can cause. Whoever
-        sells on to the grid for a fee pays that much less than the export price."""
-        low, high = sorted((self.exporting - fee, self.importing))
-        return price - min(max(price, low), high)
+    def band(self, fee: int) -> tuple[int, int]:
+        """Only a limit can take the supplier's buying price outside this. Whoever sells on to the
+        grid for a fee pays that much less than the export price."""
+        return min(self.exporting - fee, self.importing), self.importing
 
 
 class MeritOrder:

@@ -6,6 +6,8 @@ from typing import NamedTuple, Self
 from coordinator.settings import CoordinatorSettings
 from gridpact.units import WH_PER_KWH, nano_per_wh
 
+FIRST_RULES, RULES = 1, 2
+
 
 class Plant(NamedTuple):
     """A generator, whose marginal cost rises evenly from no load to full load."""
@@ -14,6 +16,16 @@ class Plant(NamedTuple):
     capacity_w: float
     idle_cost: int
     full_cost: int
+
+
+class GridTerms(NamedTuple):
+    import_fee: int
+    export_fee: int
+    margin: float
+    tick: int
+    cheapest: int
+    dearest: int
+    """A grid's price beyond these two is traded at them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +38,10 @@ class Tariff:
     glut_price: int
     fallback_price: int
     returns_scarcity: bool
+    # What the first release stored lacks the rest.
+    rules: int = FIRST_RULES
+    most_markup: float = 0
+    grid: GridTerms | None = None
 
     @classmethod
     def of(cls, settings: CoordinatorSettings) -> Self:
@@ -50,4 +66,22 @@ class Tariff:
                 market.first_price_per_kwh if fallback is None else fallback
             ),
             returns_scarcity=own.return_scarcity,
+            rules=RULES,
+            most_markup=own.most_markup_pct / 100,
+            grid=_grid_terms(settings),
         )
+
+
+def _grid_terms(settings: CoordinatorSettings) -> GridTerms | None:
+    if not (grid := settings.grid):
+        return None
+    terms = settings.market.terms
+    tick, room = terms.tick_nano_per_wh, terms.ticks(settings.supplier.fee_per_kwh) + 1
+    return GridTerms(
+        import_fee=nano_per_wh(grid.import_fee_per_kwh),
+        export_fee=nano_per_wh(grid.export_fee_per_kwh),
+        margin=grid.margin,
+        tick=tick,
+        cheapest=(terms.floor_ticks + room) * tick,
+        dearest=(terms.cap_ticks - room) * tick,
+    )

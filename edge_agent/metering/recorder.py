@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from edge_agent.metering.market_clock import MarketClock
-from edge_agent.metering.usage import Checkpoint, Metering, Sample, Usage
+from edge_agent.metering.usage import Checkpoint, Metering, Sample, Usage, whole_wh
 
 _UNDATED_STEP_S = 60
 _MOST_UNDATED = 10_000
@@ -34,14 +34,15 @@ class Recorder:
         before = len(self.unsaved)
         self._undated.append(sample)
         for each in self._undated:
-            self.unsaved += self._metering.record(each.dated(each.monotonic + offset_s), interval_s)
+            over = self._metering.record(each.dated(each.monotonic + offset_s), interval_s)
+            self.unsaved += map(_in_whole_wh, over)
         self._undated.clear()
         if len(self.unsaved) > before:
             self.cut()
 
     def cut(self) -> None:
         """Ends the record here, in the middle of an interval if need be."""
-        self.unsaved += self._metering.close()
+        self.unsaved += map(_in_whole_wh, self._metering.close())
         self.checkpoint = self._metering.checkpoint
 
     def _hold(self, sample: Sample) -> None:
@@ -50,3 +51,12 @@ class Recorder:
             undated.append(sample)
         if len(undated) > _MOST_UNDATED:
             del undated[1::2]
+
+
+def _in_whole_wh(usage: Usage) -> Usage:
+    """It rounds the counters and not their differences, so that no error can add up."""
+    if usage.counters_wh:
+        into, out = usage.counters_wh
+        usage.import_wh = whole_wh(into) - whole_wh(into - usage.import_wh)
+        usage.export_wh = whole_wh(out) - whole_wh(out - usage.export_wh)
+    return usage

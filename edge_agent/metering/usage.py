@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from random import SystemRandom
 from typing import NamedTuple
 
 from edge_agent.devices.belief.counters import EnergyCounter
 from gridpact.intervals import Interval
+from gridpact.market.settlement import Registers
 from gridpact.units import HOUR_S
 
 # A three-phase connection of 125 A carries less.
@@ -34,6 +36,10 @@ class Usage:
     by_load_wh: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     watched_s: float = 0
     """How much of the interval the loads' figures span."""
+    counters_wh: tuple[float, float] | None = None
+    """The meter's, at the end of what it spans."""
+    registers: Registers | None = None
+    """The same, if that is the interval's end and the meter was read then."""
 
     @property
     def net_wh(self) -> float:
@@ -51,6 +57,8 @@ class Checkpoint(NamedTuple):
     at: float
     import_wh: float
     export_wh: float
+    series: int = 0
+    is_new_meter: bool = False
 
 
 @dataclass(slots=True)
@@ -95,11 +103,12 @@ class Metering:
         self._booked_wh = (0.0, 0.0)
         self._booked_resets = 0
         self._booked_counters: tuple[float, float, float] | None = None
+        self._series = checkpoint[3:] if checkpoint and checkpoint.series else _new_series(False)
 
     @property
     def checkpoint(self) -> Checkpoint | None:
         booked = self._booked_counters
-        return Checkpoint(*booked) if booked else self._first_checkpoint
+        return Checkpoint(*booked, *self._series) if booked else self._first_checkpoint
 
     def running(self, interval: Interval) -> Usage:
         """With what the meter counted in it before a restart."""
@@ -158,23 +167,43 @@ class Metering:
         if not is_believed:
             return False
         resets = imported.resets + exported.resets
+        counters_wh = (imported.baseline_wh or 0, exported.baseline_wh or 0)
         if self._metered_at is not None:
-            span_s, guessed = at - self._metered_at, False
-            if self._metered_at != self._sampled_at:
-                parts = self._spread(sample.now, span_s, interval_s)
+            # What the old counters missed is lost, so the gap before a jump is left blank.
+            guessed = has_jumped = resets != self._booked_resets
+            if self._metered_at != self._sampled_at and not has_jumped:
+                parts = self._spread(sample.now, at - self._metered_at, interval_s)
                 # A gap inside one interval loses nothing. Across two, the split is a guess.
                 guessed = len(parts) > 1
             if not parts:
                 return True
-            for usage, seconds in parts:
-                usage.import_wh += (imported.total_wh - self._booked_wh[0]) * seconds / span_s
-                usage.export_wh += (exported.total_wh - self._booked_wh[1]) * seconds / span_s
-                usage.covered_s += seconds
-                usage.estimated |= guessed or resets != self._booked_resets
+            if has_jumped and (before := self.checkpoint):
+                has_fallen = counters_wh[0] < before.import_wh or counters_wh[1] < before.export_wh
+                self._series = _new_series(has_fallen)
+            self._book_parts(parts, counters_wh, sample.now, guessed=guessed)
         self._metered_at, self._booked_resets = at, resets
         self._booked_wh = (imported.total_wh, exported.total_wh)
-        self._booked_counters = (sample.now, imported.baseline_wh or 0, exported.baseline_wh or 0)
+        self._booked_counters = (sample.now, *counters_wh)
         return True
+
+    def _book_parts(
+        self, parts: _Parts, counters_wh: tuple[float, float], now: float, *, guessed: bool
+    ) -> None:
+        left_s = span_s = sum(seconds for _, seconds in parts)
+        import_wh = self._import.total_wh - self._booked_wh[0]
+        export_wh = self._export.total_wh - self._booked_wh[1]
+        for usage, seconds in parts:
+            usage.import_wh += import_wh * seconds / span_s
+            usage.export_wh += export_wh * seconds / span_s
+            usage.covered_s += seconds
+            usage.estimated |= guessed
+            left_s -= seconds
+            usage.counters_wh = into, out = (
+                counters_wh[0] - import_wh * left_s / span_s,
+                counters_wh[1] - export_wh * left_s / span_s,
+            )
+            if usage.interval.end <= now and not guessed and min(into, out) >= 0:
+                usage.registers = Registers(whole_wh(into), whole_wh(out), *self._series)
 
     def _book_pv(self, sample: Sample, parts: _Parts, span_s: float) -> None:
         """What an inverter made while it was silent is left out: we cannot tell when it was."""
@@ -201,3 +230,12 @@ class Metering:
             parts.append((usage, until - moment))
             moment = until
         return parts
+
+
+def whole_wh(counter_wh: float) -> int:
+    """Halves go up, whatever noise floating point left on them."""
+    return int((counter_wh + 0.5001) // 1)
+
+
+def _new_series(is_new_meter: bool) -> tuple[int, bool]:
+    return SystemRandom().randrange(1, 2**62), is_new_meter

@@ -52,8 +52,20 @@ CREATE TABLE usage (
 CREATE INDEX usage_to_upload ON usage (start) WHERE NOT is_uploaded;
 """
 
+_FORMAT_2 = """
+ALTER TABLE usage ADD COLUMN import_register_wh INTEGER;
+ALTER TABLE usage ADD COLUMN export_register_wh INTEGER;
+ALTER TABLE usage ADD COLUMN series INTEGER;
+ALTER TABLE usage ADD COLUMN is_new_meter INTEGER;
+ALTER TABLE settlements ADD COLUMN provisional INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE settlements ADD COLUMN official INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE settlements ADD COLUMN from_neighbours_wh INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE settlements ADD COLUMN to_neighbours_wh INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE settlements ADD COLUMN neighbours_saved_nano INTEGER NOT NULL DEFAULT 0;
+"""
+
 # Each script makes the next format out of the one before. A released script never changes.
-MIGRATIONS: Sequence[str] = (_FORMAT_1,)
+MIGRATIONS: Sequence[str] = (_FORMAT_1, _FORMAT_2)
 
 
 def prepare(

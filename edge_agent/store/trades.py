@@ -3,13 +3,13 @@
 import sqlite3
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Award, Contract, MarketId
-from gridpact.market.settlement import Rates, Reading, Settlement
+from gridpact.market.settlement import Neighbours, Rates, Reading, Settlement
 from gridpact.wire.messages import Welcome
 
 _IN_MARKET = "ledger = ? AND stage = ? AND start = ? AND length_s = ?"
@@ -19,6 +19,7 @@ _settlement_row = attrgetter(
     *("reading.interval.start", "reading.interval.length_s", "sequence"),
     *("reading.import_wh", "reading.export_wh", "reading.estimated"),
     *("rates.over_nano_per_wh", "rates.under_nano_per_wh", "rebate_nano"),
+    *("provisional", "official", "neighbours.from_wh", "neighbours.to_wh", "neighbours.saved_nano"),
 )
 
 
@@ -32,7 +33,7 @@ class Membership(NamedTuple):
     cursor: int = 0
     settled_cursor: int = 0
     trusted_sequence: int = 0
-    """Awards up to here were made before this store was, so it has no bids for them."""
+    """Awards up to here were made before it last connected, so it may lack their bids."""
 
 
 class Trades:
@@ -45,10 +46,11 @@ class Trades:
         """Another ledger may lack any of the home's readings, so they all fall due again."""
         row = self._database.execute("SELECT * FROM ledgers WHERE id = ?", (welcome.ledger_id,))
         known = [Membership(*each[:-1]) for each in row]
-        first = Membership(welcome.ledger_id, trusted_sequence=welcome.latest_sequence)
-        joined = (known[0] if known else first)._replace(
+        joined = (known[0] if known else Membership(welcome.ledger_id))._replace(
             supplier=welcome.supplier, currency=welcome.currency, interval_s=welcome.interval_s
         )
+        if welcome.latest_sequence > joined.cursor:
+            joined = joined._replace(trusted_sequence=welcome.latest_sequence)
         if joined != self.membership:
             with self._database:
                 self._database.execute("UPDATE ledgers SET is_current = 0")
@@ -126,7 +128,7 @@ class Trades:
                 if each.sequence > moved.settled_cursor:
                     moved = moved._replace(settled_cursor=each.sequence)
                     self._database.execute(
-                        "REPLACE INTO settlements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                        f"REPLACE INTO settlements VALUES (?{', ?' * 14})",
                         (moved.ledger, *_settlement_row(each)),
                     )
             self._write(moved)
@@ -138,15 +140,15 @@ class Trades:
             " ORDER BY start",
             (self.membership.ledger, start, end),
         )
-        return [
-            Settlement(
-                sequence,
-                Reading(Interval(begins, length_s), into, out, bool(estimated)),
-                Rates(over, under),
-                rebate,
-            )
-            for _, begins, length_s, sequence, into, out, estimated, over, under, rebate in rows
-        ]
+        return [_settlement(row) for row in rows]
+
+    def billed_from(self) -> int:
+        """The start of the first interval that any ledger has settled for the home, or 0."""
+        query = (
+            "SELECT min((SELECT min(start) FROM settlements WHERE ledger = ledgers.id))"
+            " FROM ledgers"
+        )
+        return self._database.execute(query).fetchone()[0] or 0
 
     def _write(self, membership: Membership) -> None:
         self._database.execute("REPLACE INTO ledgers VALUES (?, ?, ?, ?, ?, ?, ?, 1)", membership)
@@ -154,3 +156,14 @@ class Trades:
     def _key(self, market: MarketId) -> tuple[str, str, int, int]:
         interval = market.interval
         return self.membership.ledger, market.stage.value, interval.start, interval.length_s
+
+
+def _settlement(row: Sequence[int]) -> Settlement:
+    _, start, length_s, sequence, into, out, estimated, over, under, rebate, *added = row
+    # A store of format 1 that is only being read lacks these.
+    provisional, official, *neighbours = added or (0, 0)
+    reading = Reading(Interval(start, length_s), into, out, bool(estimated))
+    marks = bool(provisional), bool(official)
+    return Settlement(
+        sequence, reading, Rates(over, under), rebate, *marks, Neighbours(*neighbours)
+    )

@@ -46,7 +46,8 @@ class Conversation:
         self._batches = 0
         self._uploading: Readings | None = None
         member = store.trades.membership
-        self.hello = Hello(home, member.ledger, member.cursor, member.settled_cursor, VERSION)
+        cursors = member.cursor, member.settled_cursor
+        self.hello = Hello(home, member.ledger, *cursors, VERSION, store.trades.billed_from())
 
     def begin(self, welcome: Welcome) -> list[FromGateway]:
         self._welcome = welcome

@@ -1,11 +1,23 @@
 """What a home owes for an interval. Both ends work it out here, so they agree to the last unit."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import add
+from typing import NamedTuple
 
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Contract, net_purchase_wh
+
+
+class Registers(NamedTuple):
+    """Where a meter's counters stood."""
+
+    import_wh: int
+    export_wh: int
+    series: int
+    """A new store begins another, as does a jump of the counters. Within one they only rise."""
+    is_new_meter: bool = False
+    """The series began when the counters fell."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +28,8 @@ class Reading:
     import_wh: int
     export_wh: int
     estimated: bool = False
+    registers: Registers | None = field(default=None, compare=False)
+    """At the interval's end, if the meter was read then."""
 
     @property
     def net_wh(self) -> int:
@@ -34,6 +48,14 @@ class Rates:
         return beyond_contract_wh * price
 
 
+class Neighbours(NamedTuple):
+    """What a home had from its neighbours and gave to them, and the fees that this saved it."""
+
+    from_wh: int = 0
+    to_wh: int = 0
+    saved_nano: int = 0
+
+
 @dataclass(frozen=True, slots=True)
 class Settlement:
     """How the coordinator settled one home's interval. A later one for it replaces this."""
@@ -42,6 +64,12 @@ class Settlement:
     reading: Reading
     rates: Rates
     rebate_nano: int = 0
+    """All that it is paid apart from its contracts and its imbalance. A charge is negative."""
+    provisional: bool = False
+    """The price has not been published."""
+    official: bool = False
+    """The reading is the network operator's."""
+    neighbours: Neighbours = field(default_factory=Neighbours)
 
 
 def contracts_nano(contracts: Iterable[Contract], agent: str) -> int:
@@ -62,6 +90,10 @@ class Bill:
     contracts_nano: int = 0
     imbalance_nano: int = 0
     rebate_nano: int = 0
+    provisional_intervals: int = 0
+    from_neighbours_wh: int = 0
+    to_neighbours_wh: int = 0
+    neighbours_saved_nano: int = 0
 
     @property
     def total_nano(self) -> int:

@@ -126,6 +126,7 @@ class Hello(_message.Message):
     CURSOR_FIELD_NUMBER: _builtins.int
     SETTLED_CURSOR_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
+    BILLED_FROM_UNIX_S_FIELD_NUMBER: _builtins.int
     home: _builtins.str
     ledger_id: _builtins.str
     """The ledger that `cursor` counts in. With any other ledger, the cursor counts as 0."""
@@ -135,6 +136,10 @@ class Hello(_message.Message):
     """The sequence of the last settlement that it has stored, in the same ledger."""
     version: _builtins.str
     """The release of gridpact that the gateway runs."""
+    billed_from_unix_s: _builtins.int
+    """The start of the first interval that it has been billed for, or 0. A ledger that was restored
+    from before then learns from this when the home joined.
+    """
     def __init__(
         self,
         *,
@@ -143,10 +148,11 @@ class Hello(_message.Message):
         cursor: _builtins.int = ...,
         settled_cursor: _builtins.int = ...,
         version: _builtins.str = ...,
+        billed_from_unix_s: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cursor", b"cursor", "home", b"home", "ledger_id", b"ledger_id", "settled_cursor", b"settled_cursor", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["billed_from_unix_s", b"billed_from_unix_s", "cursor", b"cursor", "home", b"home", "ledger_id", b"ledger_id", "settled_cursor", b"settled_cursor", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -179,8 +185,8 @@ class Welcome(_message.Message):
     fee_nano_per_wh: _builtins.int
     """What the supplier adds to its buying price when it sells."""
     latest_sequence: _builtins.int
-    """The sequence of this home's newest award. A gateway with an empty store has no bids to check
-    the awards up to here against, and takes them on the ledger's word.
+    """The sequence of this home's newest award. A gateway whose store is new or old has no bids to
+    check the awards up to here against, and takes them on the ledger's word.
     """
     now_unix_ms: _builtins.int
     """The market's time. A gateway goes by it, because its own clock may be wrong."""
@@ -669,12 +675,17 @@ class Reading(_message.Message):
     IMPORT_WH_FIELD_NUMBER: _builtins.int
     EXPORT_WH_FIELD_NUMBER: _builtins.int
     ESTIMATED_FIELD_NUMBER: _builtins.int
+    REGISTERS_FIELD_NUMBER: _builtins.int
     start_unix_s: _builtins.int
     length_s: _builtins.int
     import_wh: _builtins.int
     export_wh: _builtins.int
     estimated: _builtins.bool
     """The meter was not read throughout, so this interval's part of its count is a guess."""
+    @_builtins.property
+    def registers(self) -> Global___Registers:
+        """Absent unless the meter was read as the interval ended."""
+
     def __init__(
         self,
         *,
@@ -683,14 +694,47 @@ class Reading(_message.Message):
         import_wh: _builtins.int = ...,
         export_wh: _builtins.int = ...,
         estimated: _builtins.bool = ...,
+        registers: Global___Registers | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["registers", b"registers"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimated", b"estimated", "export_wh", b"export_wh", "import_wh", b"import_wh", "length_s", b"length_s", "start_unix_s", b"start_unix_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimated", b"estimated", "export_wh", b"export_wh", "import_wh", b"import_wh", "length_s", b"length_s", "registers", b"registers", "start_unix_s", b"start_unix_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Reading: _TypeAlias = Reading  # noqa: Y015
+
+@_typing.final
+class Registers(_message.Message):
+    """Where the meter's counters stood. The energy between two of these is billed, whatever was lost."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IMPORT_WH_FIELD_NUMBER: _builtins.int
+    EXPORT_WH_FIELD_NUMBER: _builtins.int
+    SERIES_FIELD_NUMBER: _builtins.int
+    NEW_METER_FIELD_NUMBER: _builtins.int
+    import_wh: _builtins.int
+    export_wh: _builtins.int
+    series: _builtins.int
+    """Drawn at random by a new store, and when the counters jump. Within a series they only rise."""
+    new_meter: _builtins.bool
+    """This series began when the counters fell, so they do not follow from those of the one before."""
+    def __init__(
+        self,
+        *,
+        import_wh: _builtins.int = ...,
+        export_wh: _builtins.int = ...,
+        series: _builtins.int = ...,
+        new_meter: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["export_wh", b"export_wh", "import_wh", b"import_wh", "new_meter", b"new_meter", "series", b"series"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Registers: _TypeAlias = Registers  # noqa: Y015
 
 @_typing.final
 class Readings(_message.Message):
@@ -771,15 +815,28 @@ class Settlement(_message.Message):
     OVER_NANO_PER_WH_FIELD_NUMBER: _builtins.int
     UNDER_NANO_PER_WH_FIELD_NUMBER: _builtins.int
     REBATE_NANO_FIELD_NUMBER: _builtins.int
+    PROVISIONAL_FIELD_NUMBER: _builtins.int
+    OFFICIAL_FIELD_NUMBER: _builtins.int
+    FROM_NEIGHBOURS_WH_FIELD_NUMBER: _builtins.int
+    TO_NEIGHBOURS_WH_FIELD_NUMBER: _builtins.int
+    NEIGHBOURS_SAVED_NANO_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     over_nano_per_wh: _builtins.int
     """The prices of energy drawn beyond the contracts, and of contracted energy that was not drawn."""
     under_nano_per_wh: _builtins.int
     rebate_nano: _builtins.int
-    """The home's part of what scarcity earned."""
+    """All else that the home is paid, such as the change to a late price. A charge is negative."""
+    provisional: _builtins.bool
+    """The price has not been published, so a forecast stands in for it."""
+    official: _builtins.bool
+    """The reading is the network operator's, and so is no estimate, though it is marked as one."""
+    from_neighbours_wh: _builtins.int
+    """Energy that the home had from its neighbours and gave to them, and the fees that this saved it."""
+    to_neighbours_wh: _builtins.int
+    neighbours_saved_nano: _builtins.int
     @_builtins.property
     def reading(self) -> Global___Reading:
-        """The gateway's own, or the coordinator's estimate while it has none."""
+        """What was billed. It is marked as estimated unless it is the gateway's own, measured."""
 
     def __init__(
         self,
@@ -789,10 +846,15 @@ class Settlement(_message.Message):
         over_nano_per_wh: _builtins.int = ...,
         under_nano_per_wh: _builtins.int = ...,
         rebate_nano: _builtins.int = ...,
+        provisional: _builtins.bool = ...,
+        official: _builtins.bool = ...,
+        from_neighbours_wh: _builtins.int = ...,
+        to_neighbours_wh: _builtins.int = ...,
+        neighbours_saved_nano: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["reading", b"reading"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["over_nano_per_wh", b"over_nano_per_wh", "reading", b"reading", "rebate_nano", b"rebate_nano", "sequence", b"sequence", "under_nano_per_wh", b"under_nano_per_wh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_neighbours_wh", b"from_neighbours_wh", "neighbours_saved_nano", b"neighbours_saved_nano", "official", b"official", "over_nano_per_wh", b"over_nano_per_wh", "provisional", b"provisional", "reading", b"reading", "rebate_nano", b"rebate_nano", "sequence", b"sequence", "to_neighbours_wh", b"to_neighbours_wh", "under_nano_per_wh", b"under_nano_per_wh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

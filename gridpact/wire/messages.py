@@ -25,6 +25,7 @@ class Hello:
     cursor: int
     settled_cursor: int = 0
     version: str = ""
+    billed_from_unix_s: int = 0
 
 
 @dataclass(slots=True)

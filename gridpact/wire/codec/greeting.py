@@ -21,7 +21,8 @@ def decode_hello(request: pb.TradeRequest) -> Hello:
         raise ProtocolError("the first message must be Hello")
     body = request.hello
     cursors = storable(body.cursor), storable(body.settled_cursor)
-    return Hello(body.home, body.ledger_id, *cursors, body.version[:_LONGEST_VERSION])
+    billed_from = int(checked_moment(body.billed_from_unix_s))
+    return Hello(body.home, body.ledger_id, *cursors, body.version[:_LONGEST_VERSION], billed_from)
 
 
 def encode_welcome(welcome: Welcome) -> pb.TradeResponse:

@@ -3,9 +3,11 @@
 Each is encoded in place, since protobuf copies a message that is put into another.
 """
 
+from dataclasses import replace
+
 from gridpact.errors import ProtocolError
 from gridpact.market.contracts import Award, Contract, MarketId, Stage
-from gridpact.market.settlement import Rates, Reading, Settlement
+from gridpact.market.settlement import Neighbours, Rates, Reading, Registers, Settlement
 from gridpact.v1 import market_pb2 as pb
 from gridpact.wire.codec.bounds import checked_interval, storable
 
@@ -46,11 +48,19 @@ def encode_reading(reading: Reading, encoded: pb.Reading) -> None:
     encoded.start_unix_s, encoded.length_s = reading.interval.start, reading.interval.length_s
     encoded.import_wh, encoded.export_wh = reading.import_wh, reading.export_wh
     encoded.estimated = reading.estimated
+    if reading.registers:
+        own = encoded.registers
+        own.import_wh, own.export_wh, own.series, own.new_meter = reading.registers
 
 
 def decode_reading(reading: pb.Reading) -> Reading:
     interval = checked_interval(reading.start_unix_s, reading.length_s)
-    return Reading(interval, reading.import_wh, reading.export_wh, reading.estimated)
+    registers = None
+    if reading.HasField("registers"):
+        own = reading.registers
+        numbers = storable(own.import_wh), storable(own.export_wh), storable(own.series)
+        registers = Registers(*numbers, own.new_meter)
+    return Reading(interval, reading.import_wh, reading.export_wh, reading.estimated, registers)
 
 
 def encode_settlement(settlement: Settlement, encoded: pb.Settlement) -> None:
@@ -58,12 +68,22 @@ def encode_settlement(settlement: Settlement, encoded: pb.Settlement) -> None:
     encode_reading(settlement.reading, encoded.reading)
     encoded.over_nano_per_wh = settlement.rates.over_nano_per_wh
     encoded.under_nano_per_wh = settlement.rates.under_nano_per_wh
+    encoded.provisional, encoded.official = settlement.provisional, settlement.official
+    # A gateway that knows nothing of official readings takes an estimate in place of its own.
+    encoded.reading.estimated |= settlement.official
+    encoded.from_neighbours_wh, encoded.to_neighbours_wh, saved_nano = settlement.neighbours
+    encoded.neighbours_saved_nano = saved_nano
 
 
 def decode_settlement(settlement: pb.Settlement) -> Settlement:
+    reading = decode_reading(settlement.reading)
+    shared_wh = storable(settlement.from_neighbours_wh), storable(settlement.to_neighbours_wh)
     return Settlement(
         storable(settlement.sequence),
-        decode_reading(settlement.reading),
+        replace(reading, estimated=False) if settlement.official else reading,
         Rates(settlement.over_nano_per_wh, settlement.under_nano_per_wh),
         settlement.rebate_nano,
+        settlement.provisional,
+        settlement.official,
+        Neighbours(*shared_wh, settlement.neighbours_saved_nano),
     )

@@ -42,12 +42,12 @@ INSERT INTO awards SELECT id * {HOMES} + i, id, printf('home-%05d', i), 0, 0 FRO
     CROSS JOIN n WHERE i < iif(id > {2 * (HOURS - FULL_HOURS)}, {HOMES}, {EARLY_HOMES});
 INSERT INTO contracts SELECT sequence, market_id, 'supplier', home, 400, 110000 FROM awards;
 INSERT INTO contracts SELECT -id, id, 'diesel', 'supplier', 4000000, 100000 FROM markets;
-INSERT INTO settlements SELECT sequence, home, start, 3600, 900, 0, 0, 1, 1, 0, 1 FROM awards
-    JOIN markets ON id = market_id WHERE id % 2;
+INSERT INTO settlements SELECT sequence, home, start, 3600, 900, 0, 0, 1, 1, 0, 1,
+    0, 0, 0, 0, 0 FROM awards JOIN markets ON id = market_id WHERE id % 2;
 INSERT INTO journal SELECT id, home, stage, start, start, 44000000 FROM awards
     JOIN markets ON id = market_id;
 WITH first AS (SELECT tariff FROM settled_intervals) INSERT INTO settled_intervals
-    SELECT start, 3600, tariff, 9000000, 0, NULL, 0 FROM markets, first WHERE id % 2
+    SELECT start, 3600, tariff, 9000000, 0, NULL, 0, 0, NULL FROM markets, first WHERE id % 2
 """
 
 

@@ -52,32 +52,34 @@ def test_an_interval_is_settled_once_and_only_after_it_ends(area):
 
 
 @pytest.mark.parametrize(
-    ("record", "others_wh", "cents"),
+    ("record", "ann_wh", "bob_wh", "cents"),
     [
-        ({"shortfall_wh": 10}, 1000, 103),
-        ({}, 18_001, 193),  # Her own overrun used up the diesel, so her contract costs 1.00 too.
-        ({"price": 200_000}, 18_001, 103),
-        ({}, 18_000, 13),
-        (GRID, 3001, 103),
-        (GRID, 3000, 13),
+        ({}, 15_000, 4000, 0),
+        ({}, 15_000, 4500, 45),
+        ({}, 15_000, 9000, 90),
+        ({}, 8000, 12_000, 0),
+        (GRID, 3000, 1000, 0),
+        (GRID, 3000, 1500, 45),
     ],
 )
-def test_energy_beyond_contract_costs_the_scarcity_price_only_when_short(
-    area, record, others_wh, cents
+def test_an_overload_costs_the_scarcity_price_only_past_contract_and_firm_share(
+    area, record, ann_wh, bob_wh, cents
 ):
-    area.trade(0, {"ann": 1000, "bob": others_wh}, **record)
-    area.meter(0, ann=2000, bob=others_wh)
+    """Ann draws 1 kWh more than she bought. The diesel makes 20 kWh, and the grid gives 5."""
+    area.trade(0, {"ann": ann_wh, "bob": bob_wh}, **record)
+    area.meter(0, ann=ann_wh + 1000, bob=bob_wh)
     area.settle()
 
-    assert area.owed("imbalance") == {"ann": cents * CENT, "supplier": -cents * CENT}
+    assert area.owed("imbalance")["ann"] == 13 * CENT
+    assert area.owed("scarcity").get("ann", 0) == cents * CENT
 
 
-def test_spilling_past_the_export_limit_gets_the_floor_price(area):
+def test_only_what_spills_past_the_export_limit_gets_the_floor_price(area):
     area.trade(0, {"ann": 0}, **GRID)
     area.meter(0, ann=-6000)
     area.settle()
 
-    assert area.owed("imbalance")["ann"] == 6 * 52 * CENT
+    assert area.owed("scarcity")["ann"] == (3 + 50) * CENT
 
 
 def test_intervals_with_no_market_settle_at_the_fallback_price(area):
@@ -91,7 +93,7 @@ def test_intervals_with_no_market_settle_at_the_fallback_price(area):
 
     # The grid's price is known for hour 3. Hour 4 is estimated at the default 0.4 kW.
     cents = [area.owed(hour=hour)["ann"] / CENT for hour in (1, 2, 3, 4)]
-    assert cents == [33, 11 - 28 - 1, 11 + 8 * 13, 13.2]
+    assert cents == [33, 11 - 28 - 1, pytest.approx(9 * 11 * 1.008), 13.2]
 
 
 def test_a_late_reading_is_corrected_by_new_entries_at_the_old_tariff(area):
@@ -140,42 +142,27 @@ def test_an_absent_home_is_estimated_from_its_own_past_until_it_is_long_gone(are
     assert area.owed(hour=26) == {}
 
 
-def test_a_late_reading_that_shows_an_overload_brings_the_scarcity_price(area):
+@pytest.mark.parametrize(("returned", "rebate"), [("true", 11), ("false", 0)])
+def test_a_late_reading_that_shows_an_overload_brings_the_scarcity_price(area, returned, rebate):
+    area.configure(f"{SETTINGS}return_scarcity = {returned}")
     area.trade(0, {"bob": 1000}, **GRID)
     area.meter(0, bob=1000)
     area.settle()
 
     area.meter(0, ann=5000)
-    area.settle()
-
-    assert area.owed("imbalance")["ann"] == 5 * 103 * CENT
-    assert area.owed("rebate") == {"bob": -5 * 90 * CENT, "(scarcity)": 5 * 90 * CENT}
-
-
-@pytest.mark.parametrize(("returned", "rebate"), [("true", 100), ("false", 0)])
-def test_what_scarcity_adds_to_the_grids_price_is_shared_equally(area, returned, rebate):
-    area.configure(f"{SETTINGS}return_scarcity = {returned}")
-    area.trade(0, {"ann": 5000, "bob": 0}, price=500_000, **GRID)
-    area.meter(0, ann=5000, bob=0)
-
     owed = area.settle()
 
-    assert owed["grid"] == -50 * CENT
-    assert owed["ann"] == (255 - rebate) * CENT
-    assert owed.get("bob", 0) == -rebate * CENT
-    assert owed.get("(scarcity)", 0) == (2 * rebate - 200) * CENT
+    # At most, what scarcity earned makes bob's energy free.
+    assert (owed["ann"], owed.get("bob", 0)) == ((5 * 13 + 90) * CENT, (11 - rebate) * CENT)
+    assert owed["(scarcity)"] == (rebate - 90) * CENT
 
 
-@pytest.mark.parametrize(("price", "scarce"), [(30_000, 0), (10_000, 8)])
-def test_the_fee_on_exports_is_a_fee_and_only_a_lower_price_is_scarcity(area, price, scarce):
+@pytest.mark.parametrize("price", [30_000, 10_000])
+def test_an_export_within_the_limit_fetches_the_grids_price_less_the_fee(area, price):
     area.export(0, {"ann": 4000, "bob": 0}, price)
     area.meter(0, ann=-4000, bob=0)
 
-    owed = area.settle()
-
-    assert (owed["grid"], owed["(fees)"]) == (16 * CENT, -4 * CENT)
-    assert area.owed("scarcity").get("(scarcity)", 0) == -scarce * CENT
-    assert "supplier" not in owed
+    assert area.settle() == {"ann": -12 * CENT, "grid": 16 * CENT, "(fees)": -4 * CENT}
 
 
 def test_the_grid_is_paid_for_what_flowed(area):
