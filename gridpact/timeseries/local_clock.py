@@ -12,7 +12,7 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.timeseries.times import Times
 from gridpact.timeseries.values import Flags, Floats, Ints
-from gridpact.units import DAY_S
+from gridpact.units import DAY_S, HOUR_S
 
 
 class _Moment(NamedTuple):
@@ -99,9 +99,11 @@ def _by_clock(
         offset_s, later_s = _offset_s(local), _offset_s(local.replace(fold=1))
         if offset_s < later_s:
             if np.nan_to_num(readings).any():  # Some exports pad it with blanks or zeros.
+                winter = f"Etc/GMT{-offset_s // HOUR_S:+d}"
                 cause = (
-                    f"clocks in {zone} skip {_local(clock_s, zone):%Y-%m-%d %H:%M}; "
-                    "pass the --timezone that the file is written in, such as UTC"
+                    f"clocks in {zone} skip {_local(clock_s, zone):%Y-%m-%d %H:%M}. If the file is"
+                    " on that clock, remove the hour. If not, pass the --timezone that it is"
+                    f" written in, such as UTC, or {winter} for winter time all year"
                 )
                 raise times.table.refusal_at(row, cause)
             moments.append(_Moment(None))

@@ -69,7 +69,7 @@ class Stamp(NamedTuple):
 
 def parse_stamp(text: str) -> Stamp | None:
     """A span such as `13:00 - 14:00` is named by its start."""
-    start, *end = re.split(" - | ?\N{EN DASH} ?", folded(text), maxsplit=1)
+    start, *end = re.split(" - | to | ?\N{EN DASH} ?", folded(text), maxsplit=1)
     first, last = _parse_moment(start), _parse_moment(end[0]) if end else None
     if first and last and first.clock_s is None and last.date is None:
         return last._replace(date=first.date)  # 01.06.2024 - 13:00

@@ -100,8 +100,13 @@ def parse_table(path: Path, text: str, delimiters: str | None = None) -> Table:
 
 def _without_footer(body: Iterable[Record]) -> Iterator[Record]:
     held: list[Record] = []
+    has_first_cell = False
     for record in body:
-        if not record[1][0][:1].isdecimal() and _is_footer(record[1]):
+        cells = record[1]
+        # A row of sums may have no label, and then it has no time either.
+        is_bare = has_first_cell and not cells[0] and not any(map(parse_stamp, cells))
+        has_first_cell = bool(cells[0])
+        if is_bare or (not cells[0][:1].isdecimal() and _is_footer(cells)):
             held.append(record)
             if len(held) > _MOST_FOOTER_ROWS:
                 yield held.pop(0)
@@ -189,10 +194,15 @@ def _find_header(path: Path, text: str, delimiters: str | None) -> tuple[str, Ro
             unread = error
             continue
         for test in (_names_the_steps_of_a_day, _names_the_times_below, _stands_above_readings):
-            for index, row in enumerate(rows):
-                wide = len(_without_trailing_blanks(row.cells)) > 1
-                if wide and test(row, rows[index + 1 : index + 4]):
-                    return delimiter, row, rows[:index]
+            widths = {
+                index: width
+                for index, row in enumerate(rows)
+                if (width := len(_without_trailing_blanks(row.cells))) > 1
+                and test(row, rows[index + 1 : index + 4])
+            }
+            if widths:  # A line about the meter may pass too, but is narrower.
+                index = max(widths, key=widths.__getitem__)
+                return delimiter, rows[index], rows[:index]
     raise unread or InputError.at(
         path,
         "needs a header such as 'time,home_1_kw' above rows that each hold a time and a reading",

@@ -1,6 +1,7 @@
 """Finds each run of readings in an export, with what the file says that it is."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -159,7 +160,7 @@ def _described(
     names = table.header.cells
     labelled = next(filter(None, map(headings.unit_of, group.labels)), None)
     label = " ".join(each for each in group.labels if each.lower() not in UNITS).strip()
-    indexes = list(columns.readings)
+    indexes, counts = list(columns.readings), Counter(names[index] for index in columns.readings)
     # Beside the column of values, other numbers with no unit are codes.
     plain = [i for i in indexes if says(known.VALUE, names[i]) and not meaning_of(names[i]).owner]
     if len(plain) == 1 and (labelled or about[0] or label):
@@ -174,6 +175,8 @@ def _described(
         heading = names[index]
         unit = columns.readings[index] or labelled or about[0]
         name = label if label and len(indexes) == 1 else f"{label} {heading}".strip()
+        if counts[heading] > 1:
+            name += f" (column {index + 1})"
         meaning = meaning_of(" ".join((*group.labels, heading)), bool(unit))
         by_label = meaning_of(label).role
         # The label of a row outranks a heading that stands over import and export alike.
@@ -187,7 +190,8 @@ def _described(
             Role.PRODUCTION: hints.pv_columns,
         }
         # A heading names all its rows, so it cannot turn those labelled as export into import.
-        called = {name} if by_label in (Role.EXPORT, Role.OTHER) else {name, heading}
+        is_whole = counts[heading] == 1 and by_label not in (Role.EXPORT, Role.OTHER)
+        called = {name, heading} if is_whole else {name}
         role = next((role for role, chosen in roles.items() if called & {*chosen}), None)
         if role:
             meaning = replace(meaning, role=role, is_aside=False)

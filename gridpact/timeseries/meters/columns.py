@@ -81,7 +81,7 @@ def _holds_labels(name: str, cells: list[str]) -> bool:
     is_named = re.fullmatch(
         r"(tari[ef]+|register|channel|kanal|strefa|type?) ", headings.words(name)
     )
-    return bool(is_named) or 2 * sum(map(is_number, cells)) < len(cells) - 2
+    return bool(is_named) or 2 * sum(map(is_number, cells)) < len(cells)
 
 
 def _numbers_the_rows(name: str, index: int, cells: list[str]) -> bool:

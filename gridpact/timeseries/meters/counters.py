@@ -40,6 +40,7 @@ def judge(energy_wh: Floats, step_s: int, is_named: bool) -> Verdict:
         return Verdict.LIKELY_TOTALS
     if not falls:
         is_odd = stands_high and as_step_w > _MUCH_FOR_A_HOME_W
+        is_odd |= rises > 1 and len(changes) > 3
         return Verdict.UNSURE if is_odd else Verdict.LIKELY_STEPS
     # A counter that starts again each day drops at once, and only ever to about nothing.
     restarts = (energy_wh[1:] < energy_wh[:-1] / 4)[changes < 0].all() and rises >= 5 * falls

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridpact.timeseries import headings
+from gridpact.timeseries.headings import UNITS
 from gridpact.timeseries.meters import vocabulary as known
 from gridpact.timeseries.meters.columns import Columns
 from gridpact.timeseries.meters.meaning import Role, meaning_of, says, without_tariff
+from gridpact.timeseries.numbers import is_missing
 from gridpact.timeseries.times import Times
 from gridpact.timeseries.values import Ints
 
@@ -56,6 +58,8 @@ def group_rows(times: Times, columns: Columns, runs: Callable[[Ints], bool]) -> 
     for index in columns.labels:
         if says(known.NOTE, names[index]) or not (label := _label(times, index, 2_000)):
             continue
+        if len(units := [text for text in label.texts if not is_missing(text)]) == 1:
+            label = _Label(units, 0 * label.of_row) if units[0].lower() in UNITS else label
         is_sensor = says(known.SENSOR, names[index])
         if is_sensor or (len(label.texts) <= _MOST_REGISTERS and any(map(_tells, label.texts))):
             # Tariffs that take turns make one run of steps, unless each has its own counter.

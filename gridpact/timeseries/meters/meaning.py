@@ -84,6 +84,8 @@ def _role(text: str, has_unit: bool) -> Role:
         # As in `Import/export`, but not in `Export, not purchased`.
         rest = known.EXPORT.sub("", _words(text))
         return Role.NET if known.IMPORT.search(rest) else Role.EXPORT
+    if Role.PRODUCTION in roles and not known.CONSUMPTION.search(re.sub("usage", "", _words(text))):
+        roles = [role for role in roles if role is not Role.CONSUMPTION]  # `Production usage`
     return roles[0] if roles else Role.UNNAMED
 
 

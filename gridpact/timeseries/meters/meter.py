@@ -143,7 +143,8 @@ def _meter(export: Export, home: Home, name: str) -> Meter:
     if drawn and sent:
         # A meter has no export before the panels come, and some write a blank for a zero.
         in_wh, out_wh = _blanks_as_zeros(in_wh, out_wh), _blanks_as_zeros(out_wh, in_wh)
-        out_wh = np.where(steps.ends <= sent.flow.starts[0], 0, out_wh)
+        begins = sent.flow.starts[0] if sent.flow.energy_wh.any() else steps.ends[-1]
+        out_wh = np.where(steps.ends <= begins, 0, out_wh)
     import_wh = in_wh.clip(min=0) - np.nan_to_num(out_wh).clip(max=0)
     export_wh = out_wh.clip(min=0) - np.nan_to_num(in_wh).clip(max=0)
     is_whole = ~np.isnan(import_wh + export_wh)

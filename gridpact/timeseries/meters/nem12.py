@@ -35,7 +35,7 @@ def _steps(path: Path, found: Iterator[Record]) -> Iterator[Record]:
                 step[-1] = ""  # Null data is written as zeros.
         elif kind == "200":
             nmi, suffix, unit, length = cells[0], cells[3], cells[6], cells[7]
-            if not (minutes := _MINUTES.get(length, 0)):
+            if not (minutes := _MINUTES.get(length.lstrip("0"), 0)):
                 cause = f"{length[:20]!r} is not the length of a NEM12 interval"
                 raise InputError.at(path, cause, line=line)
             direction = _DIRECTIONS.get(suffix[:1].upper(), "reactive or check")

@@ -111,13 +111,20 @@ def _running(
         verdicts.append(verdict if column.unit.is_energy else Verdict.STEPS)
     # A register that stands still is a counter if those beside it are.
     beside = Verdict.TOTALS in verdicts or Verdict.LIKELY_TOTALS in verdicts
+    has_steps = any(
+        column.unit.is_energy and verdict is Verdict.STEPS
+        for column, verdict in zip(columns, verdicts, strict=True)
+    )
+    is_short = timeline.instants[-1] - timeline.instants[0] < DAY_S
     running = []
-    for column, verdict in zip(columns, verdicts, strict=True):
+    for column, verdict, first in zip(columns, verdicts, timeline.values[0], strict=True):
         if verdict in (Verdict.STEPS, Verdict.TOTALS):
             running.append(verdict is Verdict.TOTALS)
         elif hints.values:
             running.append(hints.values == "totals")
-        elif verdict is Verdict.UNSURE and Verdict.TOTALS not in verdicts:
+        elif has_steps and first == 0 and not column.is_named_running and is_short:
+            running.append(False)  # a morning's export
+        elif verdict is Verdict.UNSURE and not beside:
             cause = (
                 f"{column.name!r} could be a running total or the energy of each step;"
                 " pass --values totals or --values steps"

@@ -225,3 +225,15 @@ def days_in_rows_by_number(steps):
         for kind, side in (("A+", "taken"), ("A-", "sent")):
             cells = ";".join(comma(getattr(s, side)) for s in day)
             yield f"4711;{day[0].start:%d.%m.%Y};{kind};{cells}"
+
+
+@portal(60, unit="kwh")
+def commodities_in_rows_below_an_account(steps):
+    yield from ("Title,Metering Data", "Meter Number,72000001", "Start Date,03/30/2024", "")
+    yield "Datum,EAN,Verbruik,Type,Piek"
+    for s in steps:
+        peak = str(s.is_day).lower()
+        yield f"{s.start.isoformat()},871687120000000001,{point(s.taken)},Elektriciteit,{peak}"
+        yield f"{s.start.isoformat()},871687120000000001,{point(s.sent)},Teruglevering,{peak}"
+        yield f"{s.start.isoformat()},871687140000000002,0.3,Gas,0"
+    yield ",,412.5,,"

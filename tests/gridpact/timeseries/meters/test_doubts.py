@@ -34,6 +34,10 @@ def counter(first, used=USED):
     return list(accumulate(used, initial=first))
 
 
+def zip_cells(*columns):
+    return [",".join(map(str, cells)) for cells in zip(*columns, strict=False)]
+
+
 SUNNY = [f"1,{3 * (9 <= hour < 15)}" for hour in range(24)]
 DOUBTS = {
     "unknown names": (
@@ -83,6 +87,24 @@ DOUBTS = {
         "--values totals or --values steps",
         {"values": "totals"},
         (18, 12),
+    ),
+    "two small counters, one of them at rest": (
+        ("time,Import kWh,Export kWh", [f"3.125,{kwh}" for kwh in (0.25, 0.5, 0.5, 0.75, 1)]),
+        "--values totals or --values steps",
+        {"values": "totals"},
+        (0, 0.75),
+    ),
+    "one heading twice": (
+        ("time,Usage kWh,Usage kWh", ["2,1"] * 24),
+        r"'Usage kWh \(column 2\)', 'Usage kWh \(column 3\)'; name the import",
+        {"columns": ("Usage kWh (column 3)",)},
+        (24, 0),
+    ),
+    "a logger's power beside its counter": (
+        ("time,Power,Energy", zip_cells([900, 300, 500] * 8, counter(9000))),
+        "names no unit",
+        {"unit": "kwh"},
+        (48, 0),
     ),
     "a short rise": (
         ("time,kWh", [40, 40.5, 41]),
