@@ -10,6 +10,7 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -64,14 +65,20 @@ class CoordinatorSettings(Section):
     takeover_s: float = Field(30, ge=1, le=3600)
     authority: SettingsPath = Path("authority.pem")
     timezone: Zone = ZoneInfo("UTC")
-    market: MarketSettings = MarketSettings()
     supplier: SupplierSettings = SupplierSettings()
+    market: MarketSettings = MarketSettings()
     settlement: SettlementSettings = SettlementSettings()
     billing: BillingSettings = Field(default_factory=dict, validate_default=True)
     keeping: KeepingSettings = Field(default_factory=dict, validate_default=True)
     generators: list[GeneratorSettings] = Field(default_factory=list)
     grid: GridSettings | None = None
     page: OperatorPageSettings = OperatorPageSettings()
+
+    @field_validator("market", mode="before")
+    @classmethod
+    def _has_a_tick_that_suits_the_fee(cls, given: object, info: ValidationInfo) -> object:
+        fee_per_kwh = info.data.get("supplier", SupplierSettings()).fee_per_kwh
+        return MarketSettings.with_default_prices(given, fee_per_kwh)
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

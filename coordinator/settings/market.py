@@ -8,10 +8,11 @@ from pydantic import Field, field_validator, model_validator
 
 from coordinator.clearing.ladder import DEFAULT_RUNGS
 from coordinator.clearing.methods import Method
+from gridpact.currencies import price_scale
 from gridpact.intervals import is_interval_length
 from gridpact.market.terms import Terms
 from gridpact.settings import Name, Section
-from gridpact.units import DAY_S, kwh
+from gridpact.units import DAY_S, kwh, nano_per_wh, per_kwh
 
 # A day of quarter hours. Shorter intervals are for tests, which want a short horizon.
 _MOST_FORWARD_INTERVALS = 96
@@ -19,7 +20,12 @@ _MOST_FORWARD_INTERVALS = 96
 _DEAREST = 100_000
 
 
+_RANGE = ("price_floor_per_kwh", "first_price_per_kwh", "price_cap_per_kwh")
+
+
 class MarketSettings(Section):
+    """The default prices are those of a market in euros."""
+
     currency: str = "EUR"
     interval_s: int = 3600
     gate_lead_s: float = Field(300, gt=0)
@@ -34,6 +40,32 @@ class MarketSettings(Section):
     first_price_per_kwh: float = Field(0.1, ge=-_DEAREST, le=_DEAREST)
     home_limit_kw: float = Field(25, gt=0, le=1000)
     absent_home_kw: float = Field(0.4, ge=0, le=1000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follows_the_currency(cls, given: object) -> object:
+        return cls.with_default_prices(given)
+
+    @classmethod
+    def with_default_prices(cls, given: object, fee_per_kwh: float = 0) -> object:
+        """A table with the prices that it leaves out. They never get in the way of given ones."""
+        if not isinstance(given, dict) or (scale := price_scale(str(given.get("currency")))) == 1:
+            return given
+        stated = {key: given[key] for key in _RANGE if key in given}
+        if not all(
+            type(each) in (int, float) and abs(each) <= _DEAREST for each in stated.values()
+        ):
+            return given
+        in_euros = {key: cls.model_fields[key].default for key in (*_RANGE, "tick_per_kwh")}
+        prices = {key: in_euros[key] * scale for key in _RANGE} | stated
+        floor, first, cap = map(prices.__getitem__, _RANGE)
+        if not floor <= first <= cap:
+            del prices["first_price_per_kwh"]
+        tick = nano_per_wh(in_euros["tick_per_kwh"])
+        exact = [nano_per_wh(price) for price in (fee_per_kwh, *stated.values())]
+        while scale >= 10 and not any(price % (10 * tick) for price in exact):
+            scale, tick = scale // 10, tick * 10
+        return prices | {"tick_per_kwh": per_kwh(tick)} | given
 
     @field_validator("currency")
     @classmethod

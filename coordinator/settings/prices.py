@@ -114,7 +114,7 @@ class PriceSettings(Section):
                 others = ", ".join(each.name for each in services_for(self.bidding_zone, currency))
                 raise ValueError(
                     f"{name} gives prices only in {', '.join(offered)}, but market.currency is "
-                    f"{currency}; use {others or 'files of prices in that currency'}"
+                    f"{currency}; change that, or use {others or 'files of prices'}"
                 )
 
     @property

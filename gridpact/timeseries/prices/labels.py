@@ -27,7 +27,7 @@ _AROUND_NUMBER = re.compile(
 
 
 def words(text: str) -> list[str]:
-    text = re.sub(r"(?i)([km]) ?w ?h(?![a-z])", r" \1wh ", text)
+    text = re.sub(r"(?i)([km]) ?w ?h(?:el?)?(?![a-z])", r" \1wh ", text)
     return re.findall(r"[^\W_]+|[€£$]", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
 
 
