@@ -83,6 +83,8 @@ def build_street(request: Request) -> tuple[Street, list[str]]:
         for n in range(count)
     ]
     notes, network = _notes(request, period, sum(filled_hours for _, filled_hours in cut)), None
+    if request.prices and priced:
+        notes.append(f"{request.prices.name}: {priced.summary}.")
     if request.network and cables:
         network = StreetNetwork.laid(request.network, cables, [home.name for home in homes])
         notes += network.notes(request.network, places)
