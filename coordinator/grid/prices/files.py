@@ -8,7 +8,7 @@ from gridpact.errors import InputError
 from gridpact.timeseries.prices import NoPricesError, PriceHints, read_prices
 
 FILES = "files"
-_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xml")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xml", ".xlsx")
 _NEWEST_FILES = 100
 
 _Version = tuple[int, Path, int]

@@ -26,9 +26,10 @@ def one_auction(table: Table, hints: PriceHints) -> tuple[Table, str | None]:
     """The rows of one area and one currency, and that area if a column names it."""
     rows, area = table.rows, None
     for index in columns_named(table, *_AREA_HEADINGS) or columns_named(table, "country"):
-        if areas := {row.cells[index] for row in rows} - {""}:
+        zones = {cell: zone_code(cell) or cell for cell in {row.cells[index] for row in rows}}
+        if areas := set(zones.values()) - {""}:
             area = chosen_area(table.path, areas, hints.area)
-            rows = [row for row in rows if row.cells[index] in (area, "")]
+            rows = [row for row in rows if zones[row.cells[index]] in (area, "")]
     for index in columns_named(table, "currency"):
         currencies = {cell: labels.currency_of(cell) for cell in {row.cells[index] for row in rows}}
         if named := set(filter(None, currencies.values())):

@@ -28,6 +28,7 @@ _AROUND_NUMBER = re.compile(
 
 def words(text: str) -> list[str]:
     text = re.sub(r"(?i)([km]) ?w ?h(?:el?)?(?![a-z])", r" \1wh ", text)
+    text = re.sub(rf"(?i)(?<=price)(?={_CODES})", " ", text)
     return re.findall(r"[^\W_]+|[€£$]", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
 
 

@@ -1,10 +1,13 @@
 """Prices in a table: a portal's export, or any column of times beside one of prices."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from gridpact.errors import InputError
 from gridpact.timeseries import headings
 from gridpact.timeseries.numbers import decimal_marks, is_missing, is_number, parse_number
 from gridpact.timeseries.prices import labels
@@ -25,6 +28,7 @@ from gridpact.timeseries.times import Times, read_times
 from gridpact.units import HOUR_S
 
 _UNIT_NAMES = {"kwh": "per kWh", "mwh": "per MWh", "cents": "in cents per kWh"}
+_UTC = re.compile(r"(?i)utc(?![a-z]| ?[-+\N{MINUS SIGN}])")
 # Older ENTSO-E exports end their header with the zone.
 _ZONE_IN_HEADER = re.compile(r'MTU.*[,;\t] ?"?(BZN\|[^",;\t]+)"?$', re.MULTILINE)
 
@@ -33,10 +37,7 @@ def read_price_table(path: Path, text: str, hints: PriceHints) -> PriceFile:
     table, area = one_auction(parse_table(path, text), hints)
     if area is None and (found := _ZONE_IN_HEADER.search(text[:1000])):
         area = chosen_area(path, [found[1]], hints.area)
-    from_entsoe = any("mtu" in labels.words(name) for name in table.header.cells)
-    times = read_times(table, hints.date_order or ("dmy" if from_entsoe else None))
-    if not times.dated:
-        raise table.refusal(table.rows[0], "has times but no dates")
+    times = _times(table, hints)
     column = price_column(table, times.columns, hints)
     name, cells = table.header.cells[column], [row.cells[column] for row in table.rows]
     sample = next(cell for cell in cells if is_number(labels.bare_number(cell)))
@@ -60,6 +61,26 @@ def read_price_table(path: Path, text: str, hints: PriceHints) -> PriceFile:
     return PriceFile(prices, min(currencies) if len(currencies) == 1 else None, taken)
 
 
+def _times(table: Table, hints: PriceHints) -> Times:
+    names = table.header.cells
+    from_entsoe = any("mtu" in labels.words(name) for name in names)
+    order = hints.date_order or ("dmy" if from_entsoe else None)
+    times = read_times(table, order)
+    if times.dated and times.rows[0].offset_s is not None:
+        return times
+    # Where a file has both local time and UTC, the second needs no flag.
+    for index in sorted(times.columns):
+        if _UTC.search(names[index]) and not headings.names_end(names[index]):
+            rows = [Row(row.line, [row.cells[index]]) for row in table.rows]
+            with suppress(InputError):
+                alone = read_times(replace(table, header=Row(0, ["time UTC"]), rows=rows), order)
+                if alone.dated and len(set(alone.clock_s)) >= len(set(times.clock_s)):
+                    return replace(alone, table=table, columns=times.columns)
+    if not times.dated:
+        raise table.refusal(table.rows[0], "has times but no dates")
+    return times
+
+
 def _money(table: Table, name: str, sample: str, hints: PriceHints) -> tuple[str, set[str]]:
     """The unit of a column of prices, and the currencies that it may be in."""
     columns = columns_named(table, "currency", "unit")
@@ -69,7 +90,8 @@ def _money(table: Table, name: str, sample: str, hints: PriceHints) -> tuple[str
     around = " ".join([sample, *beside])
     unit = labels.unit_of(name) or labels.unit_of(around) or hints.unit
     currencies = labels.possible_currencies(f"{name} {around}")
-    if any(each.csv_heading and re.fullmatch(each.csv_heading, name) for each in SERVICES.values()):
+    said = " ".join(labels.words(name))
+    if any(each.csv_heading and re.fullmatch(each.csv_heading, said) for each in SERVICES.values()):
         unit, currencies = unit or "mwh", currencies or {"EUR"}
     if unit is None:
         cause = f"{name!r} names no unit; end it with one such as EUR/MWh, or pass --unit "

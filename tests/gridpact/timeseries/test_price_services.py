@@ -7,6 +7,7 @@ from datetime import datetime
 from statistics import fmean
 from zoneinfo import ZoneInfo
 
+import openpyxl
 import pytest
 
 from gridpact.errors import InputError
@@ -66,6 +67,12 @@ def test_a_saved_reply_needs_no_flag(tmp_path, reference, name, encoding):
     assert {time: by_start[at(time)] for time in per_mwh} == pytest.approx(per_mwh)
 
 
+def test_awattar_s_times_may_have_been_turned_into_seconds(tmp_path, reference):
+    text = sample(reference, "awattar.json")
+
+    assert read(tmp_path, text.replace("000,", ",")).prices == read(tmp_path, text).prices
+
+
 def test_a_reply_from_before_the_auction_says_so(tmp_path, reference):
     with pytest.raises(NoPricesError, match="Nord Pool had not published them"):
         read(tmp_path, sample(reference, "nordpool-indices-not-yet-published.json"))
@@ -111,6 +118,27 @@ def test_the_market_s_currency_picks_its_column(reference):
 
     assert (found.prices[-1].per_kwh, found.currency) == (1.0132918, "DKK")
     assert found.summary.startswith("took 'SpotPriceDKK' as prices per MWh, for DK2: 48 prices")
+
+
+@pytest.mark.parametrize("form", ["reversed", "capitals", "serials", "workbook"])
+def test_a_download_that_was_saved_again_gives_the_same(tmp_path, reference, form):
+    original, path = reference / "data/exports/remade/prices-energinet.csv", tmp_path / "again"
+    rows = [line.split(";") for line in original.read_text().splitlines()]
+    book = openpyxl.Workbook()
+    book.active.append(rows[0])
+    for row in rows[1:]:
+        moments = [datetime.fromisoformat(cell) for cell in row[:2]]
+        book.active.append([*moments, row[2], *(float(cell.replace(",", ".")) for cell in row[3:])])
+        if form == "serials":
+            row[:2] = (f"{at(cell) / 86_400 + 25_569:.8f}".replace(".", ",") for cell in row[:2])
+    text = "\n".join(";".join(row[::-1] if form == "reversed" else row) for row in rows)
+    path.write_text(text.upper() if form == "capitals" else text)
+    if form == "workbook":
+        book.save(path)
+
+    again, first = (read_prices(each, PriceHints(area="DK1")) for each in (path, original))
+
+    assert (again.prices, again.currency) == (first.prices, "EUR")
 
 
 def table(*names):

@@ -49,6 +49,11 @@ class Awattar(Service):
         zone = next((zone for zone in _ZONES if reply.url.startswith(f"/{_ZONES[zone]}/")), None)
         quotes = []
         for entry in reply.data:
-            start, end = entry.start_timestamp // 1000, entry.end_timestamp // 1000
+            start, end = map(_seconds, (entry.start_timestamp, entry.end_timestamp))
             quotes.append(Quote(start, end, entry.marketprice, currency_per_mwh(entry.unit), zone))
         return Page(quotes)
+
+
+def _seconds(timestamp: int) -> int:
+    """It sends milliseconds, which a script that saves them may have turned into seconds."""
+    return timestamp // 1000 if timestamp > 1e11 else timestamp

@@ -27,7 +27,7 @@ class Elering(Service):
     base_url = "https://dashboard.elering.ee"
     path = "/api/nps/price"
     zones = _ZONES
-    csv_heading = r"NPS \S+"
+    csv_heading = "nps (eesti|soome|l.+ti|leedu)"
 
     def query(self, order: Order) -> Query:
         # Its end is included.

@@ -36,7 +36,7 @@ class Energinet(Service):
     path = "/dataset/DayAheadPrices"
     zones = _ZONES
     currencies = ("EUR", "DKK")
-    csv_heading = "(Spot|DayAhead)Price(EUR|DKK)"
+    csv_heading = "(spot|day ?ahead) ?price (eur|dkk)"
 
     def query(self, order: Order) -> Query:
         # It takes Danish time, which is the auction's.

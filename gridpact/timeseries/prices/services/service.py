@@ -59,7 +59,7 @@ class Service(ABC):
     empty_status = 204
     """Its HTTP status for days that have no prices."""
     csv_heading: str | None = None
-    """Matches the heading of its CSV's prices, which are per MWh and, unless it says so, in EUR."""
+    """Matches the words above its CSV's prices, which are per MWh and by default in EUR."""
 
     @abstractmethod
     def query(self, order: Order) -> Query: ...
