@@ -18,8 +18,8 @@ _AREA_HEADINGS = ("area", "zone", "bidding zone", "price area", "region", "map c
 
 
 def columns_named(table: Table, *names: str) -> list[int]:
-    cells = table.header.cells
-    return [index for index, name in enumerate(cells) if " ".join(labels.words(name)) in names]
+    cells, wanted = table.header.cells, {name.replace(" ", "") for name in names}
+    return [index for index, name in enumerate(cells) if "".join(labels.words(name)) in wanted]
 
 
 def one_auction(table: Table, hints: PriceHints) -> tuple[Table, str | None]:
