@@ -25,6 +25,8 @@ class Prospect(NamedTuple):
     share_wh: float
     is_cut_off: bool = False
     """With no market, nothing can be bought beyond the share."""
+    price_scale: int = 1
+    """What our margins, which are written for the euro, are multiplied by."""
 
 
 class Slot(NamedTuple):
@@ -76,8 +78,8 @@ def look_ahead(store: Reservoir, prospects: Sequence[Prospect]) -> Schedule:
     return Schedule(_demands(store, reach, worths[0]), draws_wh)
 
 
-def outbidding_price(prices: Sequence[float]) -> float:
-    return max(prices) + _OUTBIDDING_PER_KWH
+def outbidding_price(prices: Sequence[float], scale: int) -> float:
+    return max(prices) + _OUTBIDDING_PER_KWH * scale
 
 
 def leftover_price(prices: Sequence[float]) -> float:
@@ -89,16 +91,16 @@ def _worths(store: Reservoir, prospects: Sequence[Prospect]) -> list[_Worth]:
     """At the end of each slot. Offers are counted inside the store."""
     efficiency, capacity_wh, slots = store.efficiency, store.capacity_wh, store.slots
     prices = [prospect.buy_price for prospect in prospects]
-    outbidding = outbidding_price(prices) / efficiency
+    outbidding = outbidding_price(prices, prospects[0].price_scale) / efficiency
     start_wh, steps, worths = 0.0, [(leftover_price(prices), capacity_wh)], []
     for slot, prospect in zip(slots[::-1], prospects[::-1], strict=True):
-        buy_price, sell_price, share_wh, _ = prospect
+        buy_price, sell_price, share_wh, _, scale = prospect
         least_wh = min(max(start_wh, slot.least_wh), capacity_wh)
         steps = _between(start_wh, steps, least_wh, capacity_wh)
         worths.append((least_wh, steps))
         most_wh = energy_wh(store.charge_w, slot.open_s) * efficiency
         within_wh = min(most_wh, max(share_wh, 0) * efficiency)
-        offers = [((buy_price + CERTAINTY_PER_KWH) / efficiency, within_wh)]
+        offers = [((buy_price + CERTAINTY_PER_KWH * scale) / efficiency, within_wh)]
         if within_wh < most_wh:
             offers.append((outbidding, most_wh - within_wh))
         if store.discharge_w and sell_price > 0:

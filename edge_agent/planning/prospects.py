@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import inf, sqrt
 
 from edge_agent.loads.look_ahead import Prospect
+from gridpact.currencies import price_scale
 from gridpact.intervals import Interval
 from gridpact.units import DAY_S, energy_wh, per_kwh
 from gridpact.wire.messages import Outlook, Welcome
@@ -23,6 +24,7 @@ class Prospects:
     fee_per_kwh: float
     share_wh: tuple[int, ...] = ()
     standing_share_w: int | None = None
+    price_scale: int = 1
 
     @classmethod
     def of(cls, outlook: Outlook, welcome: Welcome) -> "Prospects":
@@ -35,6 +37,7 @@ class Prospects:
             terms.price_per_kwh(welcome.fee_ticks),
             outlook.share_wh,
             outlook.standing_share_w,
+            price_scale(welcome.currency),
         )
 
     def starting(self, interval: Interval, *, cut_off: bool = False) -> list[Prospect]:
@@ -56,7 +59,8 @@ class Prospects:
             price = self.prices[max(index, 0) if index < count else (index - count) % day - day]
             granted = known and self.share_wh and not cut_off
             share_wh = self.share_wh[index] if granted else standing_wh
-            prospects.append(Prospect(price + self.fee_per_kwh, price, share_wh, cut_off))
+            buy_price = price + self.fee_per_kwh
+            prospects.append(Prospect(buy_price, price, share_wh, cut_off, self.price_scale))
         return prospects
 
 

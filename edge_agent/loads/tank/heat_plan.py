@@ -100,8 +100,10 @@ def _values(
 ) -> list[list[float]]:
     """Per kWh in each cell and each slot, with its heat bought and its draws still to come."""
     prices = [prospect.buy_price for prospect in prospects]
-    outbidding, size_wh = outbidding_price(prices), cells.size_wh
-    cold_cost = _COLD_WATER_KWH * max(fmean(map(abs, prices)), _LEAST_USUAL_PRICE)
+    scale = prospects[0].price_scale
+    certainty, beyond_share = CERTAINTY_PER_KWH * scale, _BEYOND_SHARE_PER_KWH * scale
+    outbidding, size_wh = outbidding_price(prices, scale), cells.size_wh
+    cold_cost = _COLD_WATER_KWH * max(fmean(map(abs, prices)), _LEAST_USUAL_PRICE * scale)
     kept = 1 - _LOSS_PER_HOUR * length_s / HOUR_S
     reach = energy_wh(store.heater_w, length_s) / size_wh
     later, values, unbought = [leftover_price(prices)] * _CELLS, [], 0.0
@@ -123,8 +125,8 @@ def _values(
         offered = min(int(reach + unbought), _CELLS)
         unbought = (reach + unbought) % 1
         within = round(offered * min(max(prospect.share_wh, 0) / (reach * size_wh), 1))
-        beyond = outbidding if prospect.is_cut_off else prospect.buy_price + _BEYOND_SHARE_PER_KWH
-        offers = [prospect.buy_price + CERTAINTY_PER_KWH] * within + [beyond] * (offered - within)
+        beyond = outbidding if prospect.is_cut_off else prospect.buy_price + beyond_share
+        offers = [prospect.buy_price + certainty] * within + [beyond] * (offered - within)
         merged = sorted(own + offers, reverse=True)
         later = [value + risk for value, risk in zip(merged[offered:], risks, strict=True)]
     return values[::-1]
