@@ -85,9 +85,10 @@ def _supply(
             raise InputError(f"no service has {zone} in {currency}; leave out --zone to use files")
         keyless = [each for each in offering if not each.token_parameter]
         prices["service"] = services or [each.name for each in keyless or offering]
+    market = {"currency": currency or "EUR"}
     grid = {"import_limit_kw": feeder_kw, "prices": prices}
     try:
-        return CoordinatorSettings(market={"currency": currency or "EUR"}, grid=grid)
+        return CoordinatorSettings.model_validate({"market": market, "grid": grid})
     except ValidationError as error:
         raise InputError(str(problems(error, CoordinatorSettings)[0])) from error
 

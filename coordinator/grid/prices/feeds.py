@@ -23,6 +23,7 @@ from gridpact.timeseries.prices.quotes import Quote, prices_of
 from gridpact.timeseries.prices.replies import read_page
 from gridpact.timeseries.prices.services import SERVICES
 from gridpact.timeseries.prices.services.service import Order, Page, Service
+from gridpact.timeseries.prices.zones import zone_code
 from gridpact.units import HOUR_S
 
 _MOST_PAGES = 10
@@ -154,6 +155,10 @@ class ServiceFeed:
         raise _bad_status(self.name, reply)
 
     def _prices(self, quotes: list[Quote], first: date, last: date) -> PriceFile | None:
+        if len(areas := {quote.area for quote in quotes if quote.area}) > 1:
+            # In a reply for several zones, the others may be published before ours.
+            ours = {area for area in areas if zone_code(area) == self._zone}
+            quotes = [quote for quote in quotes if quote.area in ours]
         hints = PriceHints(area=self._zone, currency=self._currency)
         try:
             found = prices_of(self.name, self._service.title, quotes, hints)

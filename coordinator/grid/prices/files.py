@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import structlog
+
 from coordinator.grid.curve import PriceCurve
 from coordinator.grid.prices.book import PriceBook
 from gridpact.errors import InputError
@@ -10,6 +12,8 @@ from gridpact.timeseries.prices import NoPricesError, PriceHints, read_prices
 FILES = "files"
 _SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xml", ".xlsx")
 _NEWEST_FILES = 100
+
+log = structlog.get_logger()
 
 _Version = tuple[int, Path, int]
 """A file's time of change, path and size."""
@@ -29,7 +33,9 @@ class PriceFiles:
             problems[version] = self._problems.get(version)
             if version not in self._problems:
                 try:
-                    curve = curve.updated(PriceCurve(read_prices(version[1], self._hints).prices))
+                    found = read_prices(version[1], self._hints)
+                    log.info("prices read", source=str(version[1]), how=found.summary)
+                    curve = curve.updated(PriceCurve(found.prices))
                 except NoPricesError:
                     pass
                 except InputError as error:

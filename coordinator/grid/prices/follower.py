@@ -105,10 +105,13 @@ class Follower:
     def _store(self, found: PriceFile) -> list[StoredPrice]:
         """Returns what the ledger then holds for that span."""
         ledger, span = self._book.ledger, (found.prices[0].start, found.prices[-1].end)
-        better = [row for row in stored_prices(ledger, *span) if row.source in self._better]
+        before = stored_prices(ledger, *span)
+        better = [row for row in before if row.source in self._better]
         prices = [price for price in found.prices if gaps(better, price.start, price.end)]
         self._book.store(prices, self._feed.label + ("" if found.is_final else _PRELIMINARY))
-        return stored_prices(ledger, *span)
+        if (after := stored_prices(ledger, *span)) != before:
+            log.info("prices read", source=self._feed.name, how=found.summary)
+        return after
 
     def _put_off(self, past_days: list[date], today: date) -> None:
         """The older a day, the less likely that it will still turn up."""

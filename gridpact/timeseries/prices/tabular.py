@@ -15,6 +15,7 @@ from gridpact.timeseries.prices.choosing import columns_named, one_auction, pric
 from gridpact.timeseries.prices.days import auction_day
 from gridpact.timeseries.prices.services import SERVICES
 from gridpact.timeseries.prices.values import (
+    NoPricesError,
     Price,
     PriceFile,
     PriceHints,
@@ -34,6 +35,8 @@ _ZONE_IN_HEADER = re.compile(r'MTU.*[,;\t] ?"?(BZN\|[^",;\t]+)"?$', re.MULTILINE
 
 
 def read_price_table(path: Path, text: str, hints: PriceHints) -> PriceFile:
+    if "\n" not in text.strip() and re.search("[,;\t]", text) and headings.names_time(text[:200]):
+        raise NoPricesError.at(path, "has a header but no prices", line=1)
     table, area = one_auction(parse_table(path, text), hints)
     if area is None and (found := _ZONE_IN_HEADER.search(text[:1000])):
         area = chosen_area(path, [found[1]], hints.area)

@@ -111,7 +111,7 @@ def _quotes(period: _Period) -> Iterator[Quote]:
     for position, start in enumerate(starts, 1):
         price = by_position.get(position, price if fills else None)
         if price is not None:
-            yield Quote(start, start + starts.step, price, currency, area)
+            yield Quote(start, start + starts.step, price, currency[:10], area)
 
 
 def _point(point: Element) -> tuple[int, float]:

@@ -33,7 +33,7 @@ async def operator(tmp_path):
 async def warnings_of(watched):
     with capture_logs() as logs:
         await watched.refresh()
-    return " ".join(entry["cause"] for entry in logs)
+    return " ".join(entry["cause"] for entry in logs if entry["log_level"] != "info")
 
 
 async def test_a_folder_takes_new_files_and_survives_bad_ones(operator, tmp_path):
@@ -109,11 +109,15 @@ async def site():
             task.cancel()
 
 
-async def test_a_url_is_asked_for_today_and_tomorrow(operator, site):
+@pytest.mark.parametrize(
+    "not_yet", ["", '{"multiIndexEntries": []}', '"Ajatempel (UTC)";"Kuupäev";"NPS Eesti"\n']
+)
+async def test_a_url_is_asked_for_today_and_tomorrow(operator, site, not_yet):
     replies, address = site
+    replies["/2024-06-02"] = 200, not_yet
     replies["/2024-06-01"] = 200, table(0.1, 0.2)
     watched = await operator.start(url=address + "/{date}")
-    assert await warnings_of(watched) == ""
+    assert list(watched.problems.values()) == [[]]
 
     replies["/2024-06-02"] = 200, table(0.3, 0.4).replace("06-01", "06-02")
     await watched.refresh()

@@ -98,6 +98,18 @@ async def test_a_late_day_shows_in_the_metrics(operator, server):
     assert seen == [(0, cet(TODAY + DAY)), (1, cet(TODAY + DAY)), (0, cet(TODAY + 2 * DAY))]
 
 
+async def test_other_zones_that_come_out_first_are_no_failure(operator, server):
+    prices = await start(operator, server, "elering", "FI")
+    entries = [{"timestamp": cet(TODAY + DAY), "price": 1}]
+    reply = {"data": {"ee": entries, "lv": entries, "fi": []}}
+    server.replies["elering"] = [(200, json.dumps(reply), {})]
+
+    await operator.poll_at(cet(TODAY, 12, 50))
+
+    assert (server.replies, prices.problems) == ({"elering": []}, {"elering": []})
+    assert spot_price(operator.ledger, Interval(cet(TODAY + DAY), 900)) is None
+
+
 async def test_a_correction_is_taken_within_six_hours(operator, server):
     await start(operator, server, "elering", "FI")
     server.price = lambda start: 500 if start == QUARTER.start else made_up(start)
