@@ -3,13 +3,15 @@
 import re
 import sqlite3
 import uuid
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from itertools import product
 from pathlib import Path
 
 import sqlalchemy as sql
 
 from coordinator.ledger import postgres
+from coordinator.ledger.billing_schema import NEVER_CHANGED
 from coordinator.ledger.location import Location, PostgresArea
 from coordinator.ledger.schema import APPEND_ONLY, about, metadata
 from gridpact.errors import InputError
@@ -35,6 +37,7 @@ _MIGRATIONS = {
 }
 FORMAT_VERSION = max(_MIGRATIONS)
 _BUSY_TIMEOUT_S = 30
+_GUARDED = (*APPEND_ONLY, *NEVER_CHANGED)
 
 
 def open_database(location: Location, currency: str) -> tuple[sql.Engine, str]:
@@ -109,6 +112,21 @@ def prepare(connection: sql.Connection, place: Location, currency: str) -> str:
     return str(row.ledger_id)
 
 
+@contextmanager
+def changes_allowed(connection: sql.Connection) -> Iterator[None]:
+    """For archiving and erasing. If the block fails, the transaction's end restores the guard."""
+    run = connection.exec_driver_sql
+    if connection.dialect.name == "postgresql":
+        # Unlike dropping a trigger, this does not wait for readers.
+        for table in _GUARDED:
+            run(f"ALTER TABLE {table.name} DISABLE TRIGGER append_only")
+    else:
+        for table, change in product(_GUARDED, ("update", "delete")):
+            run(f"DROP TRIGGER IF EXISTS {table.name}_no_{change}")
+    yield
+    _forbid_changes(connection)
+
+
 def _forbid_changes(connection: sql.Connection) -> None:
     """Triggers are the one part of the schema that each database spells in its own way."""
     run, refusal = connection.exec_driver_sql, "'the ledger is append-only'"
@@ -117,13 +135,13 @@ def _forbid_changes(connection: sql.Connection) -> None:
             "CREATE OR REPLACE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql"
             f" AS $$ BEGIN RAISE restrict_violation USING MESSAGE = {refusal}; END $$"
         )
-        for table in APPEND_ONLY:
+        for table in _GUARDED:
             run(
                 "CREATE OR REPLACE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE"
                 f" ON {table.name} EXECUTE FUNCTION refuse_change()"
             )
     else:
-        for table, change in product(APPEND_ONLY, ("update", "delete")):
+        for table, change in product(_GUARDED, ("update", "delete")):
             run(
                 f"CREATE TRIGGER IF NOT EXISTS {table.name}_no_{change} BEFORE {change}"
                 f" ON {table.name} BEGIN SELECT RAISE(ABORT, {refusal}); END"

@@ -12,8 +12,12 @@ from coordinator.ledger.location import Location, PostgresArea
 from gridpact.errors import InputError
 
 
+def exists(location: Location) -> bool:
+    return location.is_file() if isinstance(location, Path) else _has_schema(location)
+
+
 def check_exists(location: Location) -> None:
-    if not (location.is_file() if isinstance(location, Path) else _has_schema(location)):
+    if not exists(location):
         cause = "does not exist yet; the coordinator makes it when it first runs"
         raise InputError.at(location, cause)
 

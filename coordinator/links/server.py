@@ -17,6 +17,7 @@ from coordinator.ledger import Ledger
 from coordinator.links.connection import Connection
 from coordinator.links.delivery import Gateways
 from coordinator.links.health import GrpcHealth
+from coordinator.links.invoices import InvoiceServer
 from coordinator.links.serialiser import Serialiser
 from coordinator.links.welcome import welcome
 from coordinator.settings import CoordinatorSettings
@@ -52,6 +53,7 @@ class MarketServer:
         self._codec = codec.Codec(settings.market.terms)
         self._serialiser = Serialiser(self._codec)
         self._guard = Guard(self.issuer)
+        self._invoices = InvoiceServer(ledger, self._guard, clock)
         self._server = grpc.aio.server(options=COORDINATOR_OPTIONS)
 
     async def start(self) -> str:
@@ -63,6 +65,7 @@ class MarketServer:
         methods: Any = {"Trade": grpc.stream_stream_rpc_method_handler(self._serve)}
         service = grpc.method_handlers_generic_handler(codec.SERVICE, methods)
         self._server.add_generic_rpc_handlers([service])
+        self._invoices.join(self._server)
         await self.health.join(self._server)
         try:
             port = self._server.add_secure_port(listen, server_credentials(self.issuer.authority))

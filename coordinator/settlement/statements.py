@@ -1,10 +1,12 @@
 """Totals a period from the ledger: money from the journal, and energy from the settlements."""
 
+import json
 from collections import Counter
 
 import sqlalchemy as sql
 
 from coordinator.ledger import Ledger
+from coordinator.ledger.billing_schema import archived_totals
 from coordinator.ledger.schema import journal, settlements
 from coordinator.settlement.reckoning import IN_THE_REBATE, Kind
 from gridpact.market.settlement import Bill
@@ -43,26 +45,28 @@ def home_statement(ledger: Ledger, home: str, period: Period) -> Statement:
     lines = {}
     with ledger.snapshot() as connection:
         for day, span in period.days().items():
-            if bill := _totals(connection, *span, home)[0].get(home):
+            if bill := totals(connection, *span, home)[0].get(home):
                 lines[str(day)] = bill
     return Statement(home=home, currency=ledger.currency, period=period, lines=lines)
 
 
 def area_statement(ledger: Ledger, period: Period) -> Statement:
     with ledger.snapshot() as connection:
-        bills, accounts_nano = _totals(connection, *period.span)
+        bills, accounts_nano = totals(connection, *period.span)
     return Statement(
         home=None, currency=ledger.currency, period=period, lines=bills, accounts_nano=accounts_nano
     )
 
 
-def _totals(
+def totals(
     connection: sql.Connection, start: int, end: int, home: str | None = None
 ) -> tuple[dict[str, Bill], dict[str, int]]:
     """Each home's bill, and what each other account pays."""
     energy = _ENERGY.where(settlements.c.start >= start, settlements.c.start < end)
     money = _MONEY.where(journal.c.start >= start, journal.c.start < end)
+    archived = archived_totals.select().where(archived_totals.c.start.between(start, end - 1))
     if home:
+        archived = archived.where(archived_totals.c.account == home)
         energy = energy.where(settlements.c.home == home)
         money = money.where(journal.c.account == home)
     bills = {
@@ -79,4 +83,9 @@ def _totals(
             bills[account].imbalance_nano += int(nano)
         else:
             bills[account].contracts_nano += int(nano)
+    for _, account, nano, bill in connection.execute(archived):
+        if bill:
+            bills[account] = bills.get(account, Bill()) + Bill(**json.loads(bill))
+        else:
+            others[account] += nano
     return dict(sorted(bills.items())), dict(sorted(others.items()))

@@ -70,6 +70,10 @@ class Monitor:
             async with asyncio.timeout(_EFFECT_S):
                 await self._cycled.wait()
 
+    @property
+    def settings(self) -> GatewaySettings:
+        return self._settings
+
     def checks(self) -> dict[Check, bool]:
         """Inverters are left out, because many stop answering at night."""
         household = self._household

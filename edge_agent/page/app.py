@@ -12,6 +12,7 @@ from edge_agent.home.overrides import Overrides
 from edge_agent.monitoring import wording
 from edge_agent.monitoring.metrics import metrics_of
 from edge_agent.monitoring.monitor import Monitor
+from edge_agent.page.invoices import invoice_routes
 from edge_agent.page.view import view_of
 from gridpact.errors import InputError
 from gridpact.web.monitoring import health_route, metrics_route, new_registry
@@ -67,6 +68,7 @@ def serve_page(
         action("/stop", lambda form: overrides.boost(form.get("load", ""), on=False)),
         action("/away", leave),
         action("/home", lambda _: overrides.set_away("")),
+        *invoice_routes(monitor.settings),
         health_route(lambda: {str(name): ok for name, ok in monitor.checks().items()}),
         metrics_route(new_registry(lambda: metrics_of(monitor.snapshot()))),
     ]

@@ -1,0 +1,1 @@
+"""Looks after the records over the years: backups, archives and erasure."""

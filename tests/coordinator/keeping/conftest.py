@@ -1,0 +1,3 @@
+from tests.coordinator.billing.conftest import supplier
+
+__all__ = ["supplier"]
