@@ -19,7 +19,7 @@ from apscheduler.triggers.cron import CronTrigger
 from edge_agent.devices.wiring import Wiring
 from edge_agent.home.household import Household
 from edge_agent.home.overrides import Overrides
-from edge_agent.identity.file import home_of
+from edge_agent.identity.file import home_of, name_of
 from edge_agent.loads.site import Memory
 from edge_agent.metering.market_clock import MarketClock
 from edge_agent.metering.recorder import Recorder
@@ -139,7 +139,8 @@ async def open_agent(settings: GatewaySettings, clock: Clock) -> AsyncIterator[A
         stack.enter_context(sole_use(settings.store))
         store = Store(settings.store, home_of(settings))
         stack.callback(store.close)
-        agent = Agent(settings.model_copy(update={"home": store.home}), store, clock)
+        known = {"home": store.home, "home_name": name_of(settings)}
+        agent = Agent(settings.model_copy(update=known), store, clock)
         stack.push_async_callback(agent.stop)
         await agent.cycle()
         with agent.log_context():

@@ -53,6 +53,23 @@ def holder_of(certificate_pem: str) -> Holder:
     )
 
 
+def display_name(name: str) -> x509.SubjectAlternativeName:
+    """Not in the subject, of which gateways of the first release expect just two parts."""
+    return x509.SubjectAlternativeName(
+        [x509.DirectoryName(x509.Name([x509.NameAttribute(NameOID.PSEUDONYM, name)]))]
+    )
+
+
+def display_name_of(certificate_pem: str) -> str | None:
+    try:
+        extensions = x509.load_pem_x509_certificate(certificate_pem.encode()).extensions
+        names = extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    except (x509.ExtensionNotFound, x509.DuplicateExtension, ValueError):
+        return None
+    parts = (part for name in names.get_values_for_type(x509.DirectoryName) for part in name)
+    return next((str(part.value) for part in parts if part.oid == NameOID.PSEUDONYM), None)
+
+
 def new_key() -> PrivateKey:
     return ec.generate_private_key(ec.SECP256R1())
 

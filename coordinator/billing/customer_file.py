@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from coordinator.billing.customers import Customer
 from coordinator.billing.text import postal_address, printable, register_wh, typed_moment
 from gridpact.errors import InputError
+from gridpact.names import id_of
 from gridpact.textfiles import read_text
 from gridpact.timeseries.rows import tidy
 from gridpact.timeseries.table import records
@@ -44,7 +45,7 @@ def _customer(cells: dict[str, str], zone: ZoneInfo) -> Customer:
     if _ROUNDED.fullmatch(meter):
         raise InputError(f"the meter's number has been rounded to {meter}; keep its column as text")
     return Customer(
-        home=printable("the home", home),
+        home=home and id_of(printable("the home", home)),
         name=printable("the name", name),
         address=postal_address(address),
         meter=printable("the meter's number", meter),

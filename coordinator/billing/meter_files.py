@@ -6,6 +6,7 @@ from pathlib import Path
 
 from coordinator.billing.customers import Customer
 from gridpact.errors import InputError
+from gridpact.names import id_of
 
 # A shorter number could be part of a date in a file's name.
 _LEAST_NUMBER = 6
@@ -30,9 +31,11 @@ class Owners:
         self._numbers = [(_squeezed(each.meter), each.home) for each in customers if each.meter]
 
     def named_in_file(self, meter_name: str) -> set[str]:
-        return {home for name, home in self._names if name == _words(meter_name)} | {
-            home for number, home in self._numbers if number == _squeezed(meter_name)
-        }
+        return {
+            home
+            for name, home in self._names
+            if name == _words(meter_name) or home == id_of(meter_name)
+        } | {home for number, home in self._numbers if number == _squeezed(meter_name)}
 
     def home_of(self, path: Path, meter_name: str, *, is_alone: bool) -> str:
         """By what the file calls the meter or, if it holds no other, by the file's own name."""

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from coordinator.cables.model import Cable, Connection, Phase, with_neutral
 from gridpact.errors import InputError
-from gridpact.settings.fields import check_name, suggestion
+from gridpact.names import check_display_name, id_of
+from gridpact.settings.fields import suggestion
 from gridpact.textfiles import read_text
 from gridpact.timeseries.numbers import decimal_marks, is_missing, parse_number
 from gridpact.timeseries.table import LIMIT_MIB, Row, split_rows
@@ -54,7 +55,7 @@ def read_connections(path: Path) -> list[Connection]:
             cause = f"the phase {written!r} should be a, b or c, abc for all three, or blank"
             raise table.refusal(row, cause)
         try:
-            home = check_name(table.text(row, "home"))
+            home = id_of(check_display_name(table.text(row, "home")))
         except ValueError as error:
             raise table.refusal(row, str(error)) from error
         connections.append(Connection(home, table.text(row, "node"), phase))

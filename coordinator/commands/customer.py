@@ -18,7 +18,7 @@ from coordinator.billing.handover import check_closing_readings, end_of_trading
 from coordinator.billing.layout import columns
 from coordinator.billing.periods import local_time
 from coordinator.billing.text import postal_address, printable, register_wh, typed_moment
-from coordinator.commands.options import DEFAULT_CONFIG, Config, Home, opened
+from coordinator.commands.options import DEFAULT_CONFIG, AnyHome, Config, Home, opened
 from coordinator.keeping.privacy import erase_customer, export_customer
 from coordinator.settings import CoordinatorSettings
 from gridpact.errors import InputError
@@ -40,7 +40,7 @@ Trust = Annotated[
 
 @customer.command("list")
 def list_customers(
-    home: Annotated[str | None, typer.Argument(help="Leave it out for every home.")] = None,
+    home: AnyHome = None,
     config: Config = DEFAULT_CONFIG,
     as_json: JsonFlag = False,
 ) -> None:

@@ -10,7 +10,7 @@ from coordinator.billing import files
 from coordinator.billing.customers import all_customers, check_home
 from coordinator.billing.issued import issued_where, pdf_of
 from coordinator.billing.layout import as_csv, issued_json, listing
-from coordinator.commands.options import DEFAULT_CONFIG, Config, opened
+from coordinator.commands.options import DEFAULT_CONFIG, AnyHome, Config, opened
 from coordinator.ledger import billing_schema
 from gridpact.errors import InputError
 from gridpact.private_files import write_privately
@@ -19,7 +19,7 @@ from gridpact.settings.fields import parse_day
 
 
 def invoices(
-    home: Annotated[str | None, typer.Argument(help="Leave it out for every home.")] = None,
+    home: AnyHome = None,
     config: Config = DEFAULT_CONFIG,
     first: Annotated[
         str | None, typer.Option("--from", metavar="DATE", help="Issued on or after this day.")

@@ -17,6 +17,7 @@ from coordinator.commands.options import DEFAULT_CONFIG, Config, opened
 from coordinator.settlement.official import store_official
 from coordinator.settlement.settler import Settler
 from gridpact.errors import InputError, located
+from gridpact.names import id_of
 from gridpact.programs import JsonFlag, print_json
 from gridpact.timeseries import ReadingHints
 from gridpact.timeseries.flags import with_reading_flags
@@ -36,6 +37,7 @@ def official(
     """Import the official meters' readings, which override the gateways', and compare the two."""
     taken, refusals = list[tuple[str, Overlay]](), list[str]()
     with opened(config) as (settings, ledger):
+        home = home and id_of(home)
         hints = replace(hints, timezone=hints.timezone or settings.timezone)
         with ledger.snapshot() as connection:
             if home is not None:

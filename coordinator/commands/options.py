@@ -13,6 +13,7 @@ from coordinator.ledger import Ledger
 from coordinator.ledger.existing import existing_ledger
 from coordinator.settings import CoordinatorSettings
 from gridpact.errors import InputError
+from gridpact.names import id_of
 from gridpact.settings import load_settings
 
 DEFAULT_CONFIG = Path("coordinator.toml")
@@ -20,7 +21,14 @@ Config = Annotated[
     Path,
     typer.Option("--config", "-c", envvar="GRIDPACT_COORDINATOR_CONFIG", help="The settings file."),
 ]
-Home = Annotated[str, typer.Argument(help="The home's name in the market.")]
+Home = Annotated[str, typer.Argument(help="The home's name, or its id.", callback=id_of)]
+AnyHome = Annotated[
+    str | None,
+    typer.Argument(
+        help="A home's name or id. Leave it out for all.",
+        callback=lambda home: home and id_of(home),
+    ),
+]
 Author = Annotated[str | None, typer.Option(help="Who does this. By default, your login name.")]
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from coordinator.commands.options import DEFAULT_CONFIG, Config
+from coordinator.commands.options import DEFAULT_CONFIG, Config, Home
 from coordinator.identity.issuer import open_issuer
 from coordinator.settings import CoordinatorSettings
 from gridpact.clock import SystemClock
@@ -12,7 +12,7 @@ from gridpact.settings import load_settings
 
 
 def revoke(
-    home: Annotated[str, typer.Argument(help="The home's name in the market.")],
+    home: Home,
     config: Config = DEFAULT_CONFIG,
     leaving: Annotated[
         bool, typer.Option("--leaving", help="The home has left: stop billing and buying for it.")

@@ -1,11 +1,8 @@
 """`gridpact-coordinator statement`"""
 
 import time
-from typing import Annotated
 
-import typer
-
-from coordinator.commands.options import DEFAULT_CONFIG, Config
+from coordinator.commands.options import DEFAULT_CONFIG, AnyHome, Config
 from coordinator.ledger.existing import existing_ledger
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.statements import area_statement, home_statement
@@ -18,7 +15,7 @@ from gridpact.statements.period import FirstDay, LastDay, Period, Timezone, chos
 
 
 def statement(
-    home: Annotated[str | None, typer.Argument(help="Leave it out for the whole area.")] = None,
+    home: AnyHome = None,
     config: Config = DEFAULT_CONFIG,
     first: FirstDay = None,
     last: LastDay = None,

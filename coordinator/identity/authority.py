@@ -67,11 +67,14 @@ class Authority:
         *,
         valid_until: float | None = None,
         is_invitation: bool = False,
+        display_name: str | None = None,
     ) -> str:
         now = time.time()
         until = now + _GATEWAY_LIFE_S if valid_until is None else valid_until
         name = certificates.subject(home, is_invitation=is_invitation)
         draft = _draft(name, key, min(now, until) - _BACKDATING_S, until, generation)
+        if display_name:
+            draft = draft.add_extension(certificates.display_name(display_name), critical=False)
         return self._sign(draft, ExtendedKeyUsageOID.CLIENT_AUTH)
 
     def issue(self, home: str, *, valid_until: float | None = None) -> Credentials:

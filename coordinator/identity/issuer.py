@@ -14,6 +14,7 @@ from coordinator.settings import CoordinatorSettings
 from gridpact import certificates
 from gridpact.certificates import Holder
 from gridpact.errors import InputError
+from gridpact.names import check_display_name
 from gridpact.settings.fields import check_name, split_address, suggestion
 from gridpact.wire.channel import Credentials
 from gridpact.wire.token import Invitation, encode_token
@@ -38,17 +39,16 @@ class Issuer:
         if home in self._hosted_names:
             raise ValueError(f'the name "{home}" belongs to the supplier or a generator')
 
-    def invite(self, home: str, addresses: list[str], valid_s: float) -> str:
+    def invite(
+        self, home: str, addresses: list[str], valid_s: float, name: str | None = None
+    ) -> str:
         """Returns the token. Its key is kept nowhere else."""
         try:
             self.check_home(home)
+            generation = self.register.invite(home, name and check_display_name(name))
         except ValueError as error:
             raise InputError(str(error)) from error
-        key, generation, authority = (
-            certificates.new_key(),
-            self.register.invite(home),
-            self.authority,
-        )
+        key, authority = certificates.new_key(), self.authority
         ticket = authority.certify(
             home,
             key.public_key(),
@@ -76,13 +76,17 @@ class Issuer:
         if cause := _expiry(invited):
             raise RefusedError(cause)
         key = certificates.requested_key(signing_request)
-        return self.authority.certify(invited.home, key, self.register.enrol(invited))
+        return self._certify(invited.home, key, self.register.enrol(invited))
 
     def renew(self, holder: Holder, signing_request: str) -> str:
         if cause := _unfit_to_trade(holder):
             raise RefusedError(cause)
         key = certificates.requested_key(signing_request)
-        return self.authority.certify(holder.home, key, self.register.renew(holder))
+        return self._certify(holder.home, key, self.register.renew(holder))
+
+    def _certify(self, home: str, key: certificates.PublicKey, generation: int) -> str:
+        name = self.register.name_of(home)
+        return self.authority.certify(home, key, generation, display_name=name)
 
 
 def _unfit_to_trade(holder: Holder) -> str | None:

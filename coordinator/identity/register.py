@@ -10,6 +10,7 @@ from sqlalchemy import BigInteger, Boolean, Column, String, Table
 from coordinator.identity.authority import generation_now
 from coordinator.ledger import Ledger, metadata
 from coordinator.ledger.bulk import insert_rows
+from coordinator.ledger.names import give_name, names_of
 from coordinator.ledger.schema import homes
 from gridpact.certificates import Holder
 
@@ -40,10 +41,16 @@ class Register:
         with self._ledger.engine.connect() as connection:
             return sorted(connection.scalars(sql.select(identities.c.home)))
 
-    def invite(self, home: str) -> int:
+    def name_of(self, home: str) -> str | None:
+        with self._ledger.engine.connect() as connection:
+            return names_of(connection, [home]).get(home)
+
+    def invite(self, home: str, name: str | None = None) -> int:
         """Returns the invitation's generation. An earlier invitation stops working."""
         with self._ledger.writing() as connection:
             generation = _next_generation(_locked(connection, home))
+            if name:
+                give_name(connection, home, name)
             _change(connection, home, invitation=generation, newest_generation=generation)
         return generation
 

@@ -23,6 +23,14 @@ homes = Table(
     Column("left_at", BigInteger, index=True),
 )
 
+# A home that has no row here goes by its id.
+home_names = Table(
+    "home_names",
+    metadata,
+    Column("home", String, primary_key=True),
+    Column("name", String, nullable=False, unique=True),
+)
+
 # For the operator's page alone: the version that a gateway gave, and when it last came or went.
 contacts = Table(
     "contacts",

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import sqlalchemy as sql
 
 from coordinator.identity.register import identities
+from coordinator.ledger.names import names_of
 from coordinator.ledger.schema import contacts, homes
 from coordinator.links.contacts import Contact
 
@@ -23,6 +24,7 @@ class Entry(NamedTuple):
     state: State
     version: str
     last_contact: int | None
+    name: str
 
 
 _NAMES = sql.union(sql.select(identities.c.home), sql.select(homes.c.name)).subquery()
@@ -69,9 +71,11 @@ def read_roster(
 ) -> list[Entry]:
     """By name. `recent` holds the contacts that the ledger may not have yet."""
     query = _ENTRIES if only is None else _ENTRIES.where(_KNOWN.c.home == only)
+    names = names_of(connection, None if only is None else [only])
     entries = []
     for home, state, last_seen, *saved in connection.execute(query).all():
         version, moment = recent.get(home, saved)
         state = State.CONNECTED if home in connected else State(state)
-        entries.append(Entry(home, state, version or "", max(last_seen or 0, moment or 0) or None))
+        last_contact = max(last_seen or 0, moment or 0) or None
+        entries.append(Entry(home, state, version or "", last_contact, names.get(home, home)))
     return sorted(entries)

@@ -11,6 +11,7 @@ from urllib.parse import urlencode
 from starlette.responses import Response
 
 from coordinator.ledger import Ledger
+from coordinator.ledger.names import names_of
 from coordinator.links.contacts import Contact
 from coordinator.monitoring import wording
 from coordinator.monitoring.markets import net_sales_wh, newest_outcomes, outcome_by_id
@@ -24,6 +25,7 @@ from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.statements import home_statement
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Stage
+from gridpact.names import id_of
 from gridpact.statements.layout import Statement, bill_cells, csv_rows
 from gridpact.statements.period import Period
 from gridpact.units import DAY_S, per_kwh
@@ -102,7 +104,7 @@ class Views:
             entry
             for entry in roster
             if state in (None, entry.state)
-            and (wanted in entry.home.lower() or wanted == entry.version.lower())
+            and (wanted in f"{entry.home} {entry.name}".lower() or wanted == entry.version.lower())
         ]
         page, pages = self._paging(len(found))
         return self._render(
@@ -139,6 +141,8 @@ class Views:
             counts = trades.market_counts(connection, market_id)
             page, pages = self._paging(counts["contracts"])
             contracts = trades.market_contracts(connection, market_id, _ROWS, (page - 1) * _ROWS)
+            parties = {party for each in contracts for party in (each.seller, each.buyer)}
+            names = names_of(connection, parties)
             sales_wh = net_sales_wh(connection, [market_id], supply)[market_id]
         return self._render(
             "market.html",
@@ -146,6 +150,7 @@ class Views:
             counts=counts,
             sales_wh={name: sales_wh[name] for name in supply},
             contracts=contracts,
+            names=names,
             page=page,
             pages=pages,
         )
@@ -176,7 +181,7 @@ class Views:
     def _entry(self) -> Entry:
         name = self.query.text("name")
         with self.ledger.snapshot() as connection:
-            entries = read_roster(connection, self.connected, self.contacts, only=name)
+            entries = read_roster(connection, self.connected, self.contacts, only=id_of(name))
         if not entries:
             raise NotFoundError(f'there is no home called "{name}"')
         return entries[0]

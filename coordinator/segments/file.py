@@ -10,6 +10,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from coordinator.segments.tree import Place, Segment, Tree
+from gridpact.names import HomeId
 from gridpact.settings import Name, Section, load_settings
 
 MOST_KW = 1e6
@@ -23,8 +24,8 @@ class _SegmentEntry(Section):
     import_kw: float = Field(ge=0, le=MOST_KW)
     export_kw: float | None = Field(None, ge=0, le=MOST_KW)
     fee_per_kwh: float = Field(0, ge=0, le=_DEAREST)
-    homes: list[Name] = Field(default_factory=list)
-    three_phase_homes: list[Name] = Field(default_factory=list)
+    homes: list[HomeId] = Field(default_factory=list)
+    three_phase_homes: list[HomeId] = Field(default_factory=list)
 
     @field_validator("phase", mode="before")
     @classmethod
@@ -39,7 +40,7 @@ class _SegmentEntry(Section):
 
 
 class _PlaceEntry(Section):
-    homes: list[Name]
+    homes: list[HomeId]
     across: list[Name] = Field(default_factory=list)
     one_of: list[Name] = Field(default_factory=list)
 

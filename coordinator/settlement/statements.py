@@ -7,6 +7,7 @@ import sqlalchemy as sql
 
 from coordinator.ledger import Ledger
 from coordinator.ledger.billing_schema import archived_totals
+from coordinator.ledger.names import names_of
 from coordinator.ledger.schema import journal, settlements
 from coordinator.settlement.reckoning import IN_THE_REBATE, Kind
 from gridpact.market.settlement import Bill
@@ -47,14 +48,21 @@ def home_statement(ledger: Ledger, home: str, period: Period) -> Statement:
         for day, span in period.days().items():
             if bill := totals(connection, *span, home)[0].get(home):
                 lines[str(day)] = bill
-    return Statement(home=home, currency=ledger.currency, period=period, lines=lines)
+        names = names_of(connection, [home])
+    return Statement(home=home, currency=ledger.currency, period=period, lines=lines, names=names)
 
 
 def area_statement(ledger: Ledger, period: Period) -> Statement:
     with ledger.snapshot() as connection:
         bills, accounts_nano = totals(connection, *period.span)
+        names = names_of(connection)
     return Statement(
-        home=None, currency=ledger.currency, period=period, lines=bills, accounts_nano=accounts_nano
+        home=None,
+        currency=ledger.currency,
+        period=period,
+        lines=bills,
+        accounts_nano=accounts_nano,
+        names=names,
     )
 
 

@@ -44,7 +44,8 @@ def enrol(
         identity = asyncio.run(enrolment.enrol(invitation, path))
     except ProtocolError as error:
         raise InputError(f"cannot enrol: {error}") from error
-    print(f'Enrolled as "{home}" with {", ".join(identity.addresses)}. The key is in {path}.')
+    name = identity.name or home
+    print(f'Enrolled as "{name}" with {", ".join(identity.addresses)}. The key is in {path}.')
 
 
 def _check_is_not_another_homes(path: Path, home: str) -> None:

@@ -3,8 +3,10 @@
 import sqlite3
 import time
 from contextlib import closing
+from dataclasses import replace
 
 from edge_agent.commands.options import DEFAULT_CONFIG, Config
+from edge_agent.identity.file import name_of
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
 from edge_agent.trading.bill import bill_for
@@ -31,6 +33,8 @@ def statement(
             own = _home_statement(store, period)
     except sqlite3.Error as error:
         raise InputError.at(settings.store, f"cannot be read: {error}") from error
+    if name := name_of(settings):
+        own = replace(own, names={store.home: name})
     print_statement(own, as_json=as_json, as_csv=as_csv)
 
 

@@ -73,7 +73,10 @@ def _fail(problem: str, as_json: bool) -> NoReturn:
 def _lines(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
     for problem in snapshot.problems:
         yield "problem", problem
-    yield "home", f"{snapshot.home or 'not enrolled'}, gridpact {snapshot.version}"
+    yield (
+        "home",
+        f"{snapshot.home_name or snapshot.home or 'not enrolled'}, gridpact {snapshot.version}",
+    )
     link = "connected" if snapshot.checks["coordinator"] else "not connected"
     yield "supplier", ", ".join(filter(None, (snapshot.supplier, link)))
     yield "devices", f"{sum(snapshot.devices.values())} of {len(snapshot.devices)} answering"

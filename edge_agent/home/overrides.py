@@ -14,6 +14,7 @@ from edge_agent.store import Store
 from edge_agent.store.notes import Note
 from gridpact.clock import Clock
 from gridpact.errors import InputError
+from gridpact.names import id_of
 from gridpact.units import DAY_S
 
 _MOST_DAYS = 366
@@ -67,9 +68,12 @@ class Overrides:
         return None
 
     def boost(self, name: str, *, on: bool) -> None:
-        load = next((each for each in self._household.loads if each.name == name), None)
+        """Takes the load's name or its id."""
+        loads = self._household.loads
+        load = next((each for each in loads if id_of(each.name) == id_of(name)), None)
         if load is None or not load.can_boost:
             raise InputError(f'"{name[:80]}" is not a tank or a car that the gateway runs')
+        name = load.name
         if on and (obstacle := self.obstacle(load)):
             raise InputError(f"{name} cannot start: {obstacle}")
         if load.is_boosted != on:

@@ -45,6 +45,7 @@ def identity_from(credentials: Credentials, addresses: Sequence[str]) -> Identit
     holder = certificates.holder_of(credentials.certificate)
     return Identity(
         home=holder.home,
+        name=certificates.display_name_of(credentials.certificate),
         addresses=tuple(addresses),
         valid_from=holder.valid_from,
         valid_until=holder.valid_until,

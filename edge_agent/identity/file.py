@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from edge_agent.settings import GatewaySettings
 from gridpact.errors import InputError
+from gridpact.names import DisplayName
 from gridpact.settings import Address, Name
 from gridpact.wire.channel import Credentials
 
@@ -24,6 +25,7 @@ class Identity(BaseModel):
     model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
 
     home: Name
+    name: DisplayName | None = None
     addresses: tuple[Address, ...] = Field(min_length=1)
     valid_from: int = Field(ge=0, le=_YEAR_3000)
     valid_until: int = Field(ge=0, le=_YEAR_3000)
@@ -63,6 +65,14 @@ def home_of(settings: GatewaySettings) -> str:
         cause = f'is the certificate of "{home}", but the settings say home = "{settings.home}"'
         raise InputError.at(settings.identity, f"{cause}; take that line out")
     return home
+
+
+def name_of(settings: GatewaySettings) -> str:
+    """What people call the home, or nothing if it goes by its id."""
+    try:
+        return settings.home_name or read_identity(settings.identity).name or ""
+    except NoIdentityError:
+        return ""
 
 
 def day(moment: float) -> str:

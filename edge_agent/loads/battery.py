@@ -13,7 +13,7 @@ from edge_agent.loads.outputs import Output
 from edge_agent.loads.settings import LoadSettings
 from edge_agent.loads.site import Memory, Site
 from gridpact.intervals import Interval
-from gridpact.settings import Name
+from gridpact.names import DisplayName
 from gridpact.units import DAY_S, WH_PER_KWH, energy_wh
 
 # Set-points may be held in flash, so small changes are not worth a write.
@@ -21,7 +21,7 @@ _STEP_W = 10
 
 
 class BatterySettings(LoadSettings, devices.BatterySettings):
-    name: Name = "battery"
+    name: DisplayName = "battery"
     capacity_kwh: float = Field(gt=0, le=1000)
     power_kw: float = Field(gt=0, le=100)
     efficiency_pct: float = Field(90, ge=50, le=100)

@@ -12,7 +12,8 @@ from edge_agent.loads.outputs import ChargerOutput
 from edge_agent.loads.settings import DeadlineSettings
 from edge_agent.loads.site import Memory, Site
 from edge_agent.loads.times_of_day import window_around
-from gridpact.settings import LocalTime, Name
+from gridpact.names import DisplayName
+from gridpact.settings import LocalTime
 from gridpact.units import HOUR_S, WH_PER_KWH, energy_wh
 
 _IDLE_W = 200
@@ -28,7 +29,7 @@ _HABIT_WEIGHT = 0.2
 
 
 class CarSettings(DeadlineSettings, ChargerSettings):
-    name: Name = "car"
+    name: DisplayName = "car"
     most_a: float = Field(16, ge=6, le=63)
     need_kwh: float = Field(gt=0, le=300)
     ready_by: list[LocalTime] = Field([time(7)], min_length=1)

@@ -5,11 +5,11 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from edge_agent.devices.settings import DeviceSettings
-from gridpact.settings import Name
+from gridpact.names import DisplayName
 
 
 class LoadSettings(DeviceSettings):
-    name: Name
+    name: DisplayName
     phases: Literal[1, 3] = 1
     allow_without_timer: bool = False
 

@@ -103,6 +103,7 @@ class Monitor:
         return Snapshot(
             version=VERSION,
             home=store.home,
+            home_name=self._settings.home_name or store.home,
             supplier=membership.supplier,
             currency=membership.currency,
             timezone=zone.key,

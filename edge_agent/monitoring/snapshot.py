@@ -6,6 +6,8 @@ Unknown is None. Power into the home, or into a load, is positive.
 from dataclasses import dataclass
 from typing import Literal
 
+from gridpact.names import id_of
+
 Check = Literal["control", "meter", "loads", "store", "coordinator"]
 
 
@@ -34,6 +36,10 @@ class LoadState:
     def summary(self) -> str:
         return f"{self.state}: {self.reason}"
 
+    @property
+    def id(self) -> str:
+        return id_of(self.name)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Step:
@@ -60,6 +66,8 @@ class Cost:
 class Snapshot:
     version: str
     home: str
+    home_name: str = ""
+    """What people call it, which may be its id."""
     supplier: str
     currency: str
     timezone: str

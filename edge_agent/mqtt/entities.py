@@ -41,7 +41,7 @@ def state_of(snapshot: Snapshot, settings: MqttSettings) -> dict[str, object]:
 def discovery_of(snapshot: Snapshot, settings: MqttSettings) -> dict[str, dict[str, object]]:
     """Each entity's configuration, by its topic."""
     node, version = node_id(settings), snapshot.version
-    name = f"gridpact {snapshot.home}".strip()
+    name = f"gridpact {snapshot.home_name}".strip()
     shared = {
         "availability_topic": f"{settings.topic}/availability",
         "device": {"identifiers": [node], "name": name, "model": "gateway", "sw_version": version},
@@ -98,7 +98,7 @@ def _money(snapshot: Snapshot) -> Iterator[Entity]:
 
 def _load(load: LoadState, topic: str) -> Iterator[Entity]:
     # A discovery topic may hold no dot.
-    key, name = f"load_{load.name.replace('.', '-dot-')}", load.name
+    key, name = f"load_{load.id.replace('.', '-dot-')}", load.name
     yield Entity(f"{key}_state", f"{name} state", load.summary[:_MOST_STATE_LENGTH], {})
     yield Entity(f"{key}_power", f"{name} power", _rounded(load.power_w), _POWER)
     yield Entity(f"{key}_energy", f"{name} energy", _kwh(load.taken_wh), _ENERGY)
@@ -109,7 +109,7 @@ def _load(load: LoadState, topic: str) -> Iterator[Entity]:
         yield Entity(f"{key}_charge", f"{name} charge", _rounded(load.soc_pct), _CHARGE)
         yield Entity(f"{key}_given", f"{name} energy given", _kwh(load.given_wh), _ENERGY)
     if load.can_boost:
-        label, command = f"{name} {load.boost_label.lower()}", f"{topic}/boost/{name}/set"
+        label, command = f"{name} {load.boost_label.lower()}", f"{topic}/boost/{load.id}/set"
         yield Entity(
             f"{key}_boost", label, _on(load.is_boosted), {"command_topic": command}, "switch"
         )

@@ -10,7 +10,8 @@ from edge_agent.devices.settings import InverterSettings, MeterSettings
 from edge_agent.loads.kinds import LoadTables
 from edge_agent.loads.outputs import MAINS_V
 from edge_agent.settings.mqtt import MqttSettings
-from gridpact.settings import Address, Name, Section, SettingsPath, Zone
+from gridpact.names import DisplayName, HomeId, id_of
+from gridpact.settings import Address, Section, SettingsPath, Zone
 from gridpact.settings.fields import beside_settings_file, check_distinct
 from gridpact.web.settings import PageSettings
 
@@ -46,7 +47,8 @@ class HouseholdPageSettings(PageSettings):
 class GatewaySettings(LoadTables):
     made_by: ClassVar[str] = "gridpact-agent init"
 
-    home: Name = ""
+    home: HomeId = ""
+    home_name: DisplayName = ""
     coordinator: list[Address] = Field(default_factory=list)
     identity: SettingsPath = DEFAULT_IDENTITY
     timezone: Zone = ZoneInfo("UTC")
@@ -69,6 +71,13 @@ class GatewaySettings(LoadTables):
 
     @model_validator(mode="before")
     @classmethod
+    def _keep_the_homes_name(cls, values: object) -> object:
+        if isinstance(values, dict) and isinstance(home := values.get("home"), str):
+            return {"home_name": home, **values} if id_of(home) != home else values
+        return values
+
+    @model_validator(mode="before")
+    @classmethod
     def _offer_own_profiles(cls, values: object, info: ValidationInfo) -> object:
         """Each device looks its profile up as it is checked, so the folder has to come first."""
         folder = values.get("profiles_folder") if isinstance(values, dict) else None
@@ -81,6 +90,7 @@ class GatewaySettings(LoadTables):
         if self.inverters and not self.location:
             raise ValueError("forecasting PV needs a [location] with latitude and longitude")
         check_distinct(load.name for load in self.loads)
+        check_distinct(id_of(load.name) for load in self.loads)
         owners: dict[object, str] = {}
         for load in self.loads:
             if (owner := owners.setdefault(load.terminal, load.name)) != load.name:

@@ -21,6 +21,8 @@ from pydantic import (
 
 from gridpact.errors import InputError
 
+ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,62}")
+
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
@@ -34,7 +36,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def check_name(text: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,62}", text):
+    if not ID.fullmatch(text):
         raise ValueError(
             f"{text[:80]!r} is not a name: use up to 63 letters (a to z), digits, '-', '_' and '.',"
             " starting with a letter or a digit"

@@ -21,7 +21,8 @@ _COUNTS = ("intervals", "estimated", "import_kwh", "export_kwh")
 _MONEY = ("contracts", "imbalance", "rebate", "total")
 # A spreadsheet would run the one as a formula, and turn the other into a number or a date.
 _NOT_PLAIN_TEXT = re.compile(
-    r"[^A-Za-z(]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-.]?\d",
+    r"(?!\()[\W\d_]|(true|false)$"
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-. /]?\d",
     re.IGNORECASE,
 )
 
@@ -36,6 +37,11 @@ class Statement:
     lines: Mapping[str, Bill]
     accounts_nano: Mapping[str, int] = field(default_factory=dict)
     """What each account that is not a home's pays."""
+    names: Mapping[str, str] = field(default_factory=dict)
+    """People's names for those of its homes that have one."""
+
+    def shown(self, account: str) -> str:
+        return self.names.get(account, account)
 
     @property
     def total(self) -> Bill:
@@ -61,15 +67,21 @@ def _json(statement: Statement) -> dict[str, object]:
     def fields(bill: Bill) -> dict[str, int]:
         return vars(bill) | {"total_nano": bill.total_nano}
 
+    def named(account: str | None) -> dict[str, str]:
+        return {"name": statement.names[account]} if account in statement.names else {}
+
     period, kind = statement.period, statement.line_kind
     return {
         **({"home": statement.home} if statement.home else {}),
+        **named(statement.home),
         "currency": statement.currency,
         "from": str(period.first),
         "to": str(period.last),
         "timezone": str(period.zone),
         **fields(statement.total),
-        f"{kind}s": [{kind: name, **fields(bill)} for name, bill in statement.lines.items()],
+        f"{kind}s": [
+            {kind: name, **named(name), **fields(bill)} for name, bill in statement.lines.items()
+        ],
         **({} if statement.home else {"accounts_nano": statement.accounts_nano}),
     }
 
@@ -83,17 +95,25 @@ def csv_rows(statement: Statement) -> list[list[str]]:
     blanks = [""] * (len(rows[0]) - 2)
     for name, nano in statement.accounts_nano.items():
         rows.append([as_text(name), *blanks, _money(nano, places=9)])
+    if statement.names and not statement.home:
+        accounts = (*statement.lines, *statement.accounts_nano)
+        for row, cell in zip(rows, ["name", *map(statement.shown, accounts)], strict=True):
+            row.append(as_text(cell))
     return rows
 
 
 def _text(statement: Statement) -> str:
     period, total = statement.period, statement.total
-    title = f"{statement.home or 'The area'}, {period.first} to {period.last} ({period.zone})"
+    whose = statement.shown(statement.home) if statement.home else "The area"
+    title = f"{whose}, {period.first} to {period.last} ({period.zone})"
     if not total.intervals and not statement.accounts_nano:
         return f"{title}\nNothing has been settled in this period."
     names = (statement.line_kind, *_COUNTS, *_MONEY)
     rows = [[name.capitalize().replace("_kwh", " kWh") for name in names]]
-    rows += [[name, *bill_cells(bill, places=2)] for name, bill in statement.lines.items()]
+    rows += [
+        [statement.shown(name), *bill_cells(bill, places=2)]
+        for name, bill in statement.lines.items()
+    ]
     rows.append(["Total", *bill_cells(total, places=2)])
     if statement.accounts_nano:
         rows.append([""] * len(names))

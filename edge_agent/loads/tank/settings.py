@@ -7,14 +7,15 @@ from pydantic import Field, model_validator
 
 from edge_agent.devices.settings import SwitchableSettings, ThermometerSettings
 from edge_agent.loads.settings import DeadlineSettings
-from gridpact.settings import LocalTime, Name
+from gridpact.names import DisplayName
+from gridpact.settings import LocalTime
 
 # How far past its floor, or past the temperature of disinfection, water is heated.
 MARGIN_K = 2
 
 
 class TankSettings(DeadlineSettings, SwitchableSettings):
-    name: Name = "tank"
+    name: DisplayName = "tank"
     thermometer: ThermometerSettings | None = None
     volume_l: float = Field(ge=1, le=10_000)
     heater_kw: float = Field(ge=0.1, le=30)

@@ -14,12 +14,13 @@ from tests.system.programs import run, service
 
 
 def test_from_init_to_revoke(tmp_path):
+    home = "Müller & Söhne"
     with socket.socket() as spare:
         spare.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{spare.getsockname()[1]}"
     supplier, pi = tmp_path / "coordinator.toml", tmp_path / "pi" / "gateway.toml"
     assert run("gridpact-coordinator", "init", "--address", address, cwd=tmp_path).returncode == 0
-    token = run("gridpact-coordinator", "invite", "elm-4", cwd=tmp_path).stdout
+    token = run("gridpact-coordinator", "invite", home, cwd=tmp_path).stdout
     pi.parent.mkdir()
     with (
         socket.socket() as no_meter,
@@ -33,9 +34,11 @@ def test_from_init_to_revoke(tmp_path):
             agent.wait_for("has not enrolled")
             coordinator.wait_for("listening")
             enrolled = run("gridpact-agent", "enrol", token, cwd=pi.parent)
-            assert enrolled.stdout.startswith(f'Enrolled as "elm-4" with {address}.')
-            coordinator.wait_for("home connected +home=elm-4")
-            assert run("gridpact-coordinator", "revoke", "elm-4", cwd=tmp_path).returncode == 0
+            assert enrolled.stdout.startswith(f'Enrolled as "{home}" with {address}.')
+            coordinator.wait_for("home connected +home=muller-sohne-[0-9a-f]{8}")
+            statement = run("gridpact-agent", "statement", cwd=pi.parent).stdout
+            assert statement.startswith(f"{home}, ")
+            assert run("gridpact-coordinator", "revoke", home, cwd=tmp_path).returncode == 0
             agent.wait_for("has been revoked")
 
     for key in (tmp_path / "authority.pem", pi.with_name("identity.json")):
