@@ -110,6 +110,17 @@ async def test_other_zones_that_come_out_first_are_no_failure(operator, server):
     assert spot_price(operator.ledger, Interval(cet(TODAY + DAY), 900)) is None
 
 
+async def test_preliminary_prices_are_asked_for_until_they_are_final(operator, server):
+    operator.market |= {"currency": "SEK"}
+    await start(operator, server, "nordpool", "SE3")
+    tomorrow, seen = QUARTER.shifted(96), []
+    for hour in (13, 16):
+        await operator.poll_at(cet(TODAY, hour))
+        seen.append(spot_price(operator.ledger, tomorrow) / made_up(tomorrow.start))
+
+    assert seen == pytest.approx([11_110, 11_000], rel=1e-3)
+
+
 async def test_a_correction_is_taken_within_six_hours(operator, server):
     await start(operator, server, "elering", "FI")
     server.price = lambda start: 500 if start == QUARTER.start else made_up(start)
