@@ -14,6 +14,7 @@ from coordinator.commands.invoices import invoices
 from coordinator.commands.meter_file import meter_file
 from coordinator.commands.official import official
 from coordinator.commands.prices import prices
+from coordinator.commands.rebill import rebill
 from coordinator.commands.revoke import revoke
 from coordinator.commands.run import run
 from coordinator.commands.statement import statement
@@ -25,7 +26,7 @@ program = new_program("The supplier's service: it clears the markets and keeps t
 for command in (
     *(init, run, status, invite, revoke, prices),
     *(meter_file, statement, feeder, cables, backup, restore, archive),
-    *(invoice, close, invoices, adjust, official),
+    *(invoice, close, invoices, adjust, rebill, official),
 ):
     program.command()(command)
 program.add_typer(customer, name="customer")

@@ -21,6 +21,9 @@ _NEWEST_SETTLED = (
     .order_by(settled_intervals.c.start.desc())
     .limit(1)
 )
+_PROVISIONAL = sql.select(sql.func.count(), sql.func.min(settled_intervals.c.start)).where(
+    settled_intervals.c.provisional == sql.true()
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Facts:
     metered_limit_w: float | None
     imbalance_wh: int | None
     """These three are of the newest settled interval."""
+    provisional_intervals: int
+    first_provisional: int | None
     prices: PriceFacts | None
     """None without a grid."""
 
@@ -62,6 +67,7 @@ def read_facts(
         row = connection.execute(_NEWEST_SETTLED).first()
         settled = Interval(*row) if row else running
         present, past = slot(running), slot(settled) if row else Slot()
+        provisional, first_provisional = connection.execute(_PROVISIONAL).one()
         return Facts(
             gateways=count_states(connection, connected),
             real_time=newest(Stage.REAL_TIME),
@@ -74,6 +80,8 @@ def read_facts(
             metered_w=_power_w(past.metered_wh, settled),
             metered_limit_w=_power_w(past.import_limit_wh, settled),
             imbalance_wh=past.imbalance_wh,
+            provisional_intervals=provisional,
+            first_provisional=first_provisional,
             prices=prices,
         )
 

@@ -55,6 +55,7 @@ def _of_ledger(facts: Facts) -> Iterator[Metric]:
         ("metered_limit_watts", "Of the newest settled interval.", facts.metered_limit_w),
         ("imbalance_watt_hours", "Of the newest settled interval.", facts.imbalance_wh),
         ("settled_until_timestamp_seconds", "The end of that interval.", facts.settled_until),
+        ("provisional_intervals", "Settled with no published price.", facts.provisional_intervals),
     ):
         yield _single(name, meaning, value)
     newest = {str(each.stage): each for each in (facts.forward, facts.real_time) if each}

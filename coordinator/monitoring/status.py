@@ -94,6 +94,10 @@ def _warnings(
         yield from price_warnings(settings, facts.prices)
     for causes in activity.price_sources.values() if activity else ():
         yield from (f"prices could not be read: {cause}" for cause in causes[:_MOST_CAUSES])
+    if facts.first_provisional is not None:
+        count = wording.counted(facts.provisional_intervals, "interval")
+        since = wording.moment(facts.first_provisional, settings.timezone)
+        yield f"bills are provisional until a price is published for {count}, from {since}"
     market = facts.real_time
     if market and market.end > now and (trouble := wording.trouble(market)):
         yield f"the market of {wording.moment(market.start, settings.timezone)} was {trouble}"

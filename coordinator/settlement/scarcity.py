@@ -87,11 +87,11 @@ def share_scarcity(limit: Limit, users: Mapping[str, User]) -> dict[str, Share]:
     forfeits: dict[str, int] = {}
     weights: dict[str, int] = {}
     for home, user in users.items():
-        charges[home], for_overrun = _charge(limit, user, overload_wh, refused, granted)
+        charges[home], for_unbid = _charge(limit, user, overload_wh, refused, granted)
         given_wh, rewards[home] = _reward(limit, user)
         weights[home] = min(max(user.drawn_wh + given_wh, 0), user.firm_wh)
         # Or a home could raise its dividend by causing an overload for which others pay.
-        forfeits[home] = max(user.unbid_wh * limit.overload_premium - for_overrun, 0)
+        forfeits[home] = max(user.unbid_wh * limit.overload_premium - for_unbid, 0)
     earned = {home: charges[home] - rewards[home] for home in users}
     dividends = _dividends(limit, earned, weights)
     shares = {
@@ -108,18 +108,18 @@ def _overran(user: User, limit: Limit) -> bool:
 def _charge(
     limit: Limit, user: User, overload_wh: int, refused: _Curve, granted: _Curve
 ) -> tuple[int, int]:
-    """Also the part of it that is due to energy beyond the contracts."""
+    """Also the part of it that is due to energy that was not bid."""
     if (excess_wh := user.drawn_wh - user.firm_wh) <= 0:
         return 0, 0
     kept_from_others = refused - _refusals(user.refused)
-    as_contracted = _dearest_nano(kept_from_others, excess_wh, limit)
+    for_bid_energy = _dearest_nano(kept_from_others, excess_wh - user.unbid_wh, limit)
     overrun_wh = max(user.drawn_wh - user.contracted_wh, 0)
     own_overload_wh = min(overrun_wh, overload_wh)
     kept_from_others[limit.overload_premium] += own_overload_wh
     would_go = sorted((granted - _grants(user.granted)).items())
     kept_from_others.update(_first(would_go, overrun_wh - own_overload_wh - limit.unsold_wh))
     charge = _dearest_nano(kept_from_others, excess_wh, limit)
-    return charge, charge - as_contracted
+    return charge, charge - for_bid_energy
 
 
 def _reward(limit: Limit, user: User) -> tuple[int, int]:

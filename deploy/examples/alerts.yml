@@ -55,6 +55,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Some past intervals still have no published price to be billed by.
+      - alert: BillsProvisional
+        expr: gridpact_coordinator_provisional_intervals > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} intervals are billed on a forecast, until their price is published."
       - alert: LoadOverLimit
         expr: gridpact_coordinator_metered_load_watts > gridpact_coordinator_metered_limit_watts
         labels: { severity: warning }

@@ -103,6 +103,7 @@ class Metering:
         self._booked_wh = (0.0, 0.0)
         self._booked_resets = 0
         self._booked_counters: tuple[float, float, float] | None = None
+        self._is_borne_out = checkpoint is not None
         self._series = checkpoint[3:] if checkpoint and checkpoint.series else _new_series(False)
 
     @property
@@ -162,6 +163,8 @@ class Metering:
         # Zeros can last for long, and the return from them would look like energy. A new meter
         # soon counts something.
         may_be_new = import_wh != 0 or export_wh != 0
+        if not may_be_new and self._metered_at is None:
+            return False
         is_believed = imported.update(import_wh, at, may_be_new=may_be_new)
         is_believed &= exported.update(export_wh, at, may_be_new=may_be_new)
         if not is_believed:
@@ -179,7 +182,9 @@ class Metering:
                 return True
             if has_jumped and (before := self.checkpoint):
                 has_fallen = counters_wh[0] < before.import_wh or counters_wh[1] < before.export_wh
-                self._series = _new_series(has_fallen)
+                # A first reading that none has followed may have been a spike.
+                self._series = _new_series(has_fallen and self._is_borne_out)
+            self._is_borne_out = True
             self._book_parts(parts, counters_wh, sample.now, guessed=guessed)
         self._metered_at, self._booked_resets = at, resets
         self._booked_wh = (imported.total_wh, exported.total_wh)

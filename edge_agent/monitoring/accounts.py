@@ -79,6 +79,7 @@ class Costs:
             intervals=bill.intervals,
             import_wh=bill.import_wh,
             export_wh=bill.export_wh,
+            provisional_intervals=bill.provisional_intervals,
         )
 
 

@@ -60,6 +60,7 @@ class Cost:
     intervals: int
     import_wh: int
     export_wh: int
+    provisional_intervals: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

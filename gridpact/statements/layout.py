@@ -94,7 +94,12 @@ def csv_rows(statement: Statement) -> list[list[str]]:
         rows.append([name if statement.home else as_text(name), *bill_cells(bill, places=9)])
     blanks = [""] * (len(rows[0]) - 2)
     for name, nano in statement.accounts_nano.items():
-        rows.append([as_text(name), *blanks, _money(nano, places=9)])
+        rows.append([as_text(name), *blanks, money_text(nano, places=9)])
+    if statement.total.provisional_intervals:
+        counts = (str(bill.provisional_intervals) for bill in statement.lines.values())
+        cells = ["provisional", *counts, *[""] * len(statement.accounts_nano)]
+        for row, cell in zip(rows, cells, strict=True):
+            row.append(cell)
     if statement.names and not statement.home:
         accounts = (*statement.lines, *statement.accounts_nano)
         for row, cell in zip(rows, ["name", *map(statement.shown, accounts)], strict=True):
@@ -110,15 +115,14 @@ def _text(statement: Statement) -> str:
         return f"{title}\nNothing has been settled in this period."
     names = (statement.line_kind, *_COUNTS, *_MONEY)
     rows = [[name.capitalize().replace("_kwh", " kWh") for name in names]]
-    rows += [
-        [statement.shown(name), *bill_cells(bill, places=2)]
-        for name, bill in statement.lines.items()
-    ]
+    for name, bill in statement.lines.items():
+        mark = " *" if bill.provisional_intervals else ""
+        rows.append([statement.shown(name) + mark, *bill_cells(bill, places=2)])
     rows.append(["Total", *bill_cells(total, places=2)])
     if statement.accounts_nano:
         rows.append([""] * len(names))
     for name, nano in statement.accounts_nano.items():
-        rows.append([name, *[""] * (len(names) - 2), _money(nano, places=2)])
+        rows.append([name, *[""] * (len(names) - 2), money_text(nano, places=2)])
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     table = [
         "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
@@ -127,6 +131,8 @@ def _text(statement: Statement) -> str:
     notes = [f"Amounts are in {statement.currency}, each rounded by itself. A minus is a credit."]
     if total.estimated_intervals:
         notes.append("An estimated interval is corrected when its reading arrives.")
+    if total.provisional_intervals:
+        notes.append("* Provisional: a price is not yet published, and is corrected when it is.")
     return "\n".join([title, "", *table, "", *notes])
 
 
@@ -136,11 +142,11 @@ def bill_cells(bill: Bill, *, places: int) -> list[str]:
         str(bill.intervals),
         str(bill.estimated_intervals),
         *(f"{Decimal(wh).scaleb(-3):f}" for wh in (bill.import_wh, bill.export_wh)),
-        *(_money(nano, places=places) for nano in amounts),
+        *(money_text(nano, places=places) for nano in amounts),
     ]
 
 
-def _money(nano: int, *, places: int) -> str:
+def money_text(nano: int, *, places: int) -> str:
     rounded = Decimal(nano).scaleb(-9).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
     return f"{rounded:zf}"
 

@@ -38,6 +38,9 @@ class ScriptedGateway:
         self._codec = codec.Codec(self.welcome.terms)
         self.task = asyncio.create_task(self._serve())
 
+    def bid(self, need_kwh, flexible=()):
+        self._need_kwh, self._flexible = need_kwh, flexible
+
     async def close(self):
         await self._channel.close()
         if hasattr(self, "task"):

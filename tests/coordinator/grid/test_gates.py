@@ -42,7 +42,7 @@ class GridStreet(Street):
             "limits_file": folder / "limits.toml",
             "prices": {"path": folder / "prices.csv", "poll_s": 0.01},
         } | dict(grid)
-        settings = CoordinatorSettings(
+        self.in_force = settings = CoordinatorSettings(
             listen="127.0.0.1:0",
             ledger=self.path,
             market={"forward_intervals": 1} | market,

@@ -19,4 +19,5 @@ async def home(area):
     home = Home(area)
     async with serve_bench(home.house, usual_devices(home.house.spec)) as devices:
         home.config.write_text(GATEWAY.format(url=devices["meter"].url))
+        home.meter = devices["meter"]
         yield home

@@ -8,6 +8,7 @@ import pytest
 
 from coordinator.ledger.backup import back_up
 from coordinator.service import open_coordinator
+from coordinator.settlement.membership import joining_times, restore_joining
 from edge_agent.settings import GatewaySettings
 from gridpact.settings import load_settings
 from tests.coordinator.settlement.area import FIRST
@@ -68,3 +69,31 @@ async def test_an_older_image_of_the_gateway_leaves_measured_readings_alone(home
     metered = home.area.ledger.metered_wh(FIRST.start, FIRST.shifted(5).start)
     by_hour = [metered[FIRST.shifted(hour)]["ann"] for hour in range(5)]
     assert by_hour == pytest.approx([1800, 1800, 1800, 600, 600], abs=5)
+
+
+@sqlite_only
+async def test_an_older_image_takes_later_awards_on_the_ledgers_word(home, tmp_path):
+    store = load_settings(home.config, GatewaySettings).store
+    await run(home, 2)
+    copy_by_hand(store, tmp_path / "image")
+    await run(home, 4)
+    put_back(tmp_path / "image", store)
+
+    own, _, plan = await run(home, 2)
+
+    assert home.area.ledger.disputes() == []
+    assert plan is not None
+    assert own["import_wh"] == pytest.approx(3 * 1800 + 4 * 600, abs=2)
+
+
+@pytest.mark.parametrize(("first_billed", "joined"), [(2, 2), (1, 1), (0, 9), (-5, 9)])
+def test_a_gateways_first_bill_is_believed_only_where_the_ledger_has_a_hole(
+    area, first_billed, joined
+):
+    for hour in (0, 1, 9):
+        area.trade(hour, {"bob": 1000})
+    area.ledger.note_seen(["ann"], FIRST.shifted(9).start)
+
+    restore_joining(area.ledger, {"ann": FIRST.shifted(first_billed).start}, 3600)
+
+    assert joining_times(area.ledger, ["ann"]) == {"ann": FIRST.shifted(joined).start}

@@ -79,3 +79,28 @@ def test_counters_that_read_zero_for_an_hour_do_not_book_their_whole_life_again(
     parts = [part for reading in readings for part in record(metering, *reading)]
     assert sum(part.import_wh for part in parts) == 400
     assert all(part.estimated for part in parts)
+
+
+def test_a_first_sight_of_false_zeros_does_not_book_the_meters_whole_life():
+    metering = Metering([])
+    readings = [(0, 0), (1800, 0), (3000, 17_000), (3600, 17_400)]
+    parts = [part for reading in readings for part in record(metering, *reading)]
+    assert [part.import_wh for part in parts] == [400]
+
+
+def test_the_registers_at_the_hour_are_kept_only_if_the_meter_was_read_across_it():
+    metering = Metering([])
+    readings = [(3570, 1000), (3690, 1040), (7100, 2000), (7210, None), (7300, 2100)]
+    parts = [part for reading in readings for part in record(metering, *reading)]
+    marks = [(part.interval.end, part.registers.import_wh) for part in parts if part.registers]
+    assert marks == [(3600, 1010)]
+
+
+@pytest.mark.parametrize(("first", "is_new_meter"), [([9e6], False), ([9e6, 9e6 + 1], True)])
+def test_counters_that_fall_mean_a_new_meter_unless_the_first_reading_stood_alone(
+    first, is_new_meter
+):
+    metering = Metering([])
+    for step, wh in enumerate([*first, 10, 20, 30, 40, 50]):
+        record(metering, 10 * step, wh)
+    assert metering.checkpoint.is_new_meter == is_new_meter
