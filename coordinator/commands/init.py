@@ -97,10 +97,12 @@ def _blanks(supply: CoordinatorSettings) -> dict[str, str]:
     assert supply.grid
     source, currency = supply.grid.prices, supply.market.currency
     prices = '# service = ["energy-charts", "nordpool"]\n# zone = "DE-LU"'
+    timezone = '# timezone = "Europe/Berlin"'
     if source.zone:
+        timezone = f'timezone = "{ZONES[source.zone].timezone}"'
         prices = f'service = {json.dumps(source.service)}\nzone = "{source.zone}"'
     return {
-        "timezone": ZONES[source.zone].timezone if source.zone else "UTC",
+        "timezone": timezone,
         "currency": currency,
         "fee": f"{supply.supplier.fee_per_kwh * price_scale(currency):g}",
         "feeder_kw": f"{supply.grid.import_limit_kw:g}",

@@ -57,13 +57,13 @@ def price_column(table: Table, of_times: frozenset[int], hints: PriceHints) -> i
         columns = _of_area(table, columns, hints.area)
     columns = [index for index in columns if labels.names_price(names[index])] or columns
     columns = _in_one_currency(table, columns, hints.currency)
+    name = names[columns[0]]
+    if all(headings.unit_of(names[index]) for index in columns) and not labels.names_price(name):
+        cause = f"{name!r} looks like power or energy; name a column of prices 'price_eur_per_mwh'"
+        raise table.refusal(table.header, cause)
     if len(columns) > 1:
         cause = f"could have its prices in {_listed(table, columns)}; "
         raise table.refusal(table.header, cause + "pass --area with a zone, or words of one name")
-    name = names[columns[0]]
-    if headings.unit_of(name) and not labels.names_price(name):
-        cause = f"{name!r} looks like power or energy; name a column of prices 'price_eur_per_mwh'"
-        raise table.refusal(table.header, cause)
     return columns[0]
 
 
