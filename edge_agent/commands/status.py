@@ -73,6 +73,8 @@ def _fail(problem: str, as_json: bool) -> NoReturn:
 def _lines(snapshot: Snapshot) -> Iterator[tuple[str, str]]:
     for problem in snapshot.problems:
         yield "problem", problem
+    for warning in snapshot.warnings:
+        yield "warning", warning
     yield (
         "home",
         f"{snapshot.home_name or snapshot.home or 'not enrolled'}, gridpact {snapshot.version}",

@@ -6,7 +6,7 @@ from math import exp
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.metering.usage import Usage
 from edge_agent.planning.plan import Allotment, Plan
-from gridpact.units import energy_wh, mean_power_w
+from gridpact.units import mean_power_w
 
 _SMOOTHING_S = 120
 # Any more weight on the newest reading, and a load whose own reading is a cycle late would flap.
@@ -45,6 +45,8 @@ def decide_powers(
     limits, powers = {}, {}
     for load in loads:
         limits[load.name] = own = load.limits(now)
+        if load.catches_up and plan.share_w is None and not plan.is_scarce:
+            own.least_w = own.clamp(load.pressing_w(usage.interval, now))
         powers[load.name] = own.clamp(_planned_w(load, plan, usage, now))
     if plan.share_w is not None:
         exempt = {load.name: limits[load.name].clamp(load.comfort_w(now)) for load in loads}
@@ -100,10 +102,7 @@ def _planned_w(load: FlexibleLoad, plan: Plan, usage: Usage, now: float) -> floa
     if plan.contracted_wh is None:
         return load.local_power_w(now)
     # It came after the gate, so it takes only what cannot wait for the next one.
-    if (need := load.need(now, now)) is None:
-        return 0
-    later_wh = energy_wh(need.power_w, max(need.deadline - interval.end, 0))
-    return mean_power_w(max(need.wh - later_wh, 0), interval.end - now)
+    return load.pressing_w(interval, now)
 
 
 def _follows_meter(load: FlexibleLoad, allotment: Allotment) -> bool:

@@ -1,12 +1,13 @@
 """All of a home's devices, polled and commanded together."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
 import structlog
 
+from edge_agent.devices.comparison import Comparison
 from edge_agent.devices.device import GLANCE, Device, DeviceSetup
 from edge_agent.devices.profile import Role
 from edge_agent.devices.protocol import Protocol
@@ -21,6 +22,7 @@ from edge_agent.devices.roles import (
     Relay,
     Thermometer,
 )
+from edge_agent.devices.roles.meter import MOST_CONNECTION_W
 from edge_agent.devices.settings import DeviceSettings, InverterSettings, MeterSettings
 from gridpact.clock import Clock
 from gridpact.units import WH_PER_KWH
@@ -46,11 +48,13 @@ class Wiring:
         self._polls: dict[Device, asyncio.Task[None]] = {}
         self._timerless: list[Device] = []
         self._slow: set[Device] = set()
+        self._comparison: Comparison | None = None
 
-    def meter(self, settings: MeterSettings) -> Meter:
-        return self._keep(
-            Meter(self.device("meter", "meter", settings), inverted=settings.inverted)
-        )
+    def meter(self, settings: MeterSettings, most_w: float = MOST_CONNECTION_W) -> Meter:
+        device = self.device("meter", "meter", settings)
+        meter = Meter(device, inverted=settings.inverted, most_w=most_w)
+        self._comparison = Comparison(meter)
+        return self._keep(meter)
 
     def inverter(self, settings: InverterSettings) -> Inverter:
         earlier = sum(each.role == "inverter" for each in self.devices)
@@ -58,20 +62,23 @@ class Wiring:
         device = self.device(name, "inverter", settings)
         return self._keep(Inverter(device, peak_w=settings.peak_kw * WH_PER_KWH))
 
-    def heater(self, name: str, settings: DeviceSettings) -> Heater:
-        return self._keep(Heater(self.device(name, "heater", settings)))
+    def heater(
+        self, name: str, settings: DeviceSettings, rated_w: float, controller_w: float | None = None
+    ) -> Heater:
+        device = self.device(name, "heater", settings)
+        return self._keep(Heater(device, rated_w=rated_w, controller_w=controller_w or rated_w))
 
-    def relay(self, name: str, settings: DeviceSettings) -> Relay:
-        return self._keep(Relay(self.device(name, "relay", settings)))
+    def relay(self, name: str, settings: DeviceSettings, rated_w: float) -> Relay:
+        return self._keep(Relay(self.device(name, "relay", settings), rated_w=rated_w))
 
     def thermometer(self, name: str, settings: DeviceSettings) -> Thermometer:
         return self._keep(Thermometer(self.device(name, "thermometer", settings)))
 
-    def charger(self, name: str, settings: DeviceSettings) -> Charger:
-        return self._keep(Charger(self.device(name, "charger", settings)))
+    def charger(self, name: str, settings: DeviceSettings, most_a: float) -> Charger:
+        return self._keep(Charger(self.device(name, "charger", settings), most_a=most_a))
 
-    def battery(self, name: str, settings: DeviceSettings) -> Battery:
-        return self._keep(Battery(self.device(name, "battery", settings)))
+    def battery(self, name: str, settings: DeviceSettings, rated_w: float) -> Battery:
+        return self._keep(Battery(self.device(name, "battery", settings), rated_w=rated_w))
 
     def device(self, name: str, role: Role, settings: DeviceSettings) -> Device:
         setup = DeviceSetup(
@@ -117,6 +124,8 @@ class Wiring:
         self._slow -= started.keys()
         self._slow |= {device for device, task in started.items() if not task.done()}
         self._collect()
+        if self._comparison:
+            self._comparison.take(self.parts, self._clock.monotonic())
 
     async def command(self, commands: Sequence[Awaitable[None]]) -> None:
         """A slow device must not hold up the others. One alone needs no task."""
@@ -151,13 +160,9 @@ class Wiring:
 
     def problems(self) -> list[str]:
         return [
-            f"{device.name} at {device.setup.url} {trouble}: {error}"
-            for device in self.devices
-            for trouble, error in (
-                ("is not answering", device.error),
-                ("does not take commands", None if device.error else device.refusal),
-            )
-            if error
+            f"{part.device.name} at {part.device.setup.url} {trouble}"
+            for part in self.parts
+            for trouble in _troubles(part)
         ]
 
     def close(self) -> None:
@@ -178,3 +183,18 @@ class Wiring:
             if task.done():
                 del self._polls[device]
                 task.result()
+        now = self._clock.monotonic()
+        for part in self.parts:
+            part.review(now)
+
+
+def _troubles(part: Part) -> Iterator[str]:
+    device = part.device
+    if device.error:
+        if not part.is_asleep:
+            yield f"is not answering: {device.error}"
+        return
+    if device.refusal:
+        yield f"does not take commands: {device.refusal}"
+    if part.doubt:
+        yield f"is not believed: {part.doubt}"

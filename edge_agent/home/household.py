@@ -6,8 +6,9 @@ from math import inf
 
 import structlog
 
-from edge_agent.control.fuse import ceilings_w
+from edge_agent.control.fuse import FuseGuard
 from edge_agent.control.powers import BaseLoad, decide_powers
+from edge_agent.devices.roles.meter import MOST_CONNECTION_W
 from edge_agent.devices.wiring import Wiring
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.loads.site import Memory, Site
@@ -20,6 +21,12 @@ from edge_agent.settings import GatewaySettings, Location
 from gridpact.clock import Clock
 from gridpact.intervals import Interval
 from gridpact.market.ramp import Demand
+
+# A fuse carries a few times its rating for some seconds.
+_BLOWING = 3
+# Below this share of their rating, under a clear sky, inverters may be asleep.
+_DARK = 0.1
+_SUN_STEP_S = 900
 
 log = structlog.get_logger()
 
@@ -34,10 +41,12 @@ class Household:
         wiring: Wiring | None = None,
     ) -> None:
         self._clock = clock
-        self._fuse = settings.main_fuse
+        fuse = settings.main_fuse
+        most_w = _BLOWING * fuse.power_w if fuse else MOST_CONNECTION_W
         self._watch_only = settings.watch_only
         self.wiring = wiring or Wiring(clock, settings.period_s, watch_only=settings.watch_only)
-        self.meter = self.wiring.meter(settings.meter)
+        self.meter = self.wiring.meter(settings.meter, most_w)
+        self._fuse_guard = FuseGuard(fuse, self.meter) if fuse else None
         self.inverters = [self.wiring.inverter(each) for each in settings.inverters]
         site = Site(
             home=settings.home,
@@ -51,20 +60,24 @@ class Household:
         """Those that we command. The others count as inflexible demand."""
         self.peaks_w = peaks_w = [inverter.peak_w for inverter in self.inverters]
         place = settings.location or Location(latitude=0, longitude=0)
-        clear_sky = partial(clear_sky_share, latitude=place.latitude, longitude=place.longitude)
+        self._clear_sky = clear_sky = partial(
+            clear_sky_share, latitude=place.latitude, longitude=place.longitude
+        )
         self._metering = Metering(peaks_w, history[-1] if history else None)
         self._forecaster = Forecaster(settings.timezone, sum(peaks_w), clear_sky)
         for usage in history:
             self._forecaster.learn(usage)
-        self.planner = Planner(self.loads, self._fuse.power_w if self._fuse else None)
+        self.planner = Planner(self.loads, fuse.power_w if fuse else None)
         self._base_load = BaseLoad()
         self._is_curtailed = False
-        self._meter_polls = 0
         self._observed_at: float | None = None
         self._told: list[str] = []
+        self._doubted: set[str] = set()
 
     async def observe(self, interval_s: int) -> Sample:
         """Reads every device."""
+        for inverter in self.inverters:
+            inverter.is_dark = self._sun(self._clock.now()) < _DARK
         await self.wiring.poll()
         now, monotonic = self._clock.now(), self._clock.monotonic()
         elapsed_s = 0 if self._observed_at is None else monotonic - self._observed_at
@@ -92,7 +105,7 @@ class Household:
             (idle if is_idle else driven).append(load)
         usage = self._metering.running(interval)
         means = decide_powers(driven, plan, usage, self._base_load.power_w, now)
-        most = self._ceilings_w(driven, means)
+        most = self._ceilings_w(driven, means, now)
         commands: list[Awaitable[None]] = []
         for load in driven:
             commands.append(load.drive(means[load.name], most[load.name], interval, now))
@@ -117,7 +130,7 @@ class Household:
 
     def load_problems(self) -> list[str]:
         problems = [f"{load.name}: {load.problem}" for load in self.loads if load.problem]
-        if self._fuse and self.loads and self.meter.power_w is None:
+        if self._fuse_guard and self.loads and self.meter.power_w is None:
             problems.append("loads are stopped: without the meter, the main fuse is not protected")
         return problems
 
@@ -130,15 +143,18 @@ class Household:
         self.wiring.close()
 
     def _ceilings_w(
-        self, loads: Sequence[FlexibleLoad], means: Mapping[str, float]
+        self, loads: Sequence[FlexibleLoad], means: Mapping[str, float], now: float
     ) -> dict[str, float]:
-        if self._fuse is None:
+        if self._fuse_guard is None:
             return dict.fromkeys(means, inf)
-        meter, polls = self.meter, self.meter.poll_count
-        is_news, self._meter_polls = polls != self._meter_polls, polls
-        return ceilings_w(
-            self._fuse, loads, means, meter.power_w, meter.phase_powers_w, is_news=is_news
-        )
+        fed_w = sum(max(-(load.output.power_w or 0), 0) for load in self.loads)
+        for each in self.inverters:
+            fed_w += each.peak_w * self._sun(now) if each.power_w is None else max(each.power_w, 0)
+        return self._fuse_guard.ceilings_w(loads, means, fed_w, self._clock.monotonic())
+
+    def _sun(self, now: float) -> float:
+        start = now // _SUN_STEP_S * _SUN_STEP_S
+        return self._clear_sky(start, start + _SUN_STEP_S)
 
     @property
     def _limitable_w(self) -> float:
@@ -154,6 +170,10 @@ class Household:
         return [inverter.limit(share) for inverter in self.inverters]
 
     def _log_new_problems(self) -> None:
+        doubts = {part.device.name: doubt for part in self.wiring.parts if (doubt := part.doubt)}
+        for name in doubts.keys() - self._doubted:
+            log.warning("device is not believed", device=name, cause=doubts[name])
+        self._doubted = set(doubts)
         told, self._told = self._told, self.load_problems()
         for problem in self._told:
             if problem not in told:

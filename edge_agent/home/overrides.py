@@ -78,6 +78,8 @@ class Overrides:
             raise InputError(f"{name} cannot start: {obstacle}")
         if load.is_boosted != on:
             load.is_boosted, self._boosted_at[name] = on, self._clock.now()
+            if not on:
+                load.cancel_boost()
             log.info("boost started" if on else "boost stopped", load=name)
             self._take_effect()
 

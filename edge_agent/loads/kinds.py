@@ -5,8 +5,9 @@ from typing import Annotated
 from pydantic import Field
 
 from edge_agent.loads.appliance import Appliance, ApplianceSettings
-from edge_agent.loads.battery import Battery, BatterySettings
-from edge_agent.loads.car import Car, CarSettings
+from edge_agent.loads.battery.battery import Battery, BatterySettings
+from edge_agent.loads.car.car import Car
+from edge_agent.loads.car.settings import CarSettings
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.loads.settings import LoadSettings
 from edge_agent.loads.site import Site

@@ -3,14 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 from edge_agent.loads.look_ahead import Prospect, Schedule, look_ahead
 from edge_agent.loads.needs import Need, Window, deadline_reservoir
 from edge_agent.loads.outputs import Order, Output
 from edge_agent.loads.site import Memory
 from gridpact.intervals import Interval
-from gridpact.units import energy_wh, mean_power_w
+from gridpact.units import WH_PER_KWH, energy_wh, mean_power_w
+
+_UNNOTICED_S = 120
+_SLOW = 0.9
 
 Gauge = Literal["temperature_c", "soc_pct"]
 Cause = Literal["boost", "by hand", "comfort floor", "disinfection"]
@@ -28,6 +31,14 @@ class Limits:
         return self.most_w if power_w > self.most_w else power_w
 
 
+class Shortfall(NamedTuple):
+    """A need that will be missed as things stand."""
+
+    wh: float | None
+    deadline: float
+    cause: str
+
+
 class FlexibleLoad(ABC):
     kind: ClassVar[str]
     activity: ClassVar[str]
@@ -36,6 +47,8 @@ class FlexibleLoad(ABC):
     """The household's button that runs it now, if it has one."""
     planning_rank = 0
     """Loads of a higher rank plan around those of a lower one."""
+    catches_up = False
+    """Whether it goes past its contracts, if there is room, sooner than miss its deadline."""
     runs_itself = False
     """Whether the device has a plan of its own, to be left to when we have none."""
 
@@ -83,9 +96,27 @@ class FlexibleLoad(ABC):
         return None
 
     @property
+    def account(self) -> tuple[str, str] | None:
+        """Its state and the reason, where they are its own doing and not the plan's."""
+        return None
+
+    @property
     def forced_by(self) -> Cause | None:
         """Why it runs whatever the contracts say."""
         return "by hand" if self.output.by_hand_s else "boost" if self.is_boosted else None
+
+    def shortfall(self, now: float) -> Shortfall | None:
+        need = self.need(now, now)
+        if need is None or need.deadline <= now:
+            return None
+        short_wh = need.wh - energy_wh(need.power_w, need.deadline - max(now, need.opens))
+        if short_wh <= self._tolerance_wh:
+            return None
+        return Shortfall(short_wh, need.deadline, self._slowness())
+
+    def cancel_boost(self) -> None:
+        self.is_boosted = False
+        self.output.allow_stop()
 
     def schedule(
         self, intervals: Sequence[Interval], prospects: Sequence[Prospect], now: float
@@ -106,15 +137,36 @@ class FlexibleLoad(ABC):
             return 0
         return mean_power_w(need.wh, max(need.deadline - now, self._period_s))
 
+    def pressing_w(self, interval: Interval, now: float) -> float:
+        """The mean power, for the rest of the interval, that cannot wait for the next one."""
+        if (need := self.need(now, now)) is None:
+            return 0
+        later_wh = energy_wh(need.power_w, max(need.deadline - interval.end, 0))
+        until = min(need.deadline, interval.end) if need.deadline > now else interval.end
+        return mean_power_w(max(need.wh - later_wh, 0), until - now)
+
     def comfort_w(self, now: float) -> float:
         """What it may draw with no coordinator, however small the home's share of the feeder."""
         return 0
 
-    async def drive(self, mean_w: float, most_w: float, interval: Interval, now: float) -> None:
+    async def drive(self, mean_w: float, fuse_w: float, interval: Interval, now: float) -> None:
         limits = self.limits(now)
+        most_w, is_urgent = min(fuse_w, limits.most_w), limits.least_w > 0
         await self.output.drive(
-            Order(mean_w, min(most_w, limits.most_w), limits.least_w > 0, interval, now)
+            Order(mean_w, most_w, fuse_w < limits.most_w, is_urgent, interval, now)
         )
+
+    @property
+    def _tolerance_wh(self) -> float:
+        """A shortfall that nobody would notice."""
+        return max(self.output.least_burst_wh, energy_wh(self.output.rated_w, _UNNOTICED_S))
+
+    def _slowness(self) -> str:
+        output = self.output
+        if min(output.takes_w, output.fuse_room_w) > _SLOW * output.rated_w:
+            return "too little time is left"
+        who = "the main fuse leaves it" if output.fuse_room_w < output.takes_w else "it takes"
+        return f"{who} only {output.able_w / WH_PER_KWH:.1f} kW"
 
     def _still_due_wh(self, left_wh: float, start: float, now: float) -> float:
         """A last scrap counts as a whole burst, or it would never be delivered."""

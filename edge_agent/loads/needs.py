@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 from edge_agent.loads.look_ahead import Reservoir, Slot
@@ -22,6 +23,8 @@ class Need:
     """The most that it can take now, needed or not."""
     urgent_wh: float = 0
     """What it is going to take now whatever the price."""
+    urgent_w: float = inf
+    """How fast it takes that."""
 
 
 class Window(NamedTuple):
@@ -44,7 +47,7 @@ def deadline_reservoir(need: Need, intervals: Sequence[Interval]) -> Reservoir |
         capacity_wh=need.room_wh,
         slots=[*slots[:-1], slots[-1]._replace(least_wh=need.wh)],
         charge_w=need.power_w,
-        urgent_wh=need.urgent_wh,
+        urgent_wh=min(need.urgent_wh, energy_wh(need.urgent_w, intervals[0].length_s)),
     )
 
 
@@ -62,7 +65,8 @@ def ramp_demands(need: Need, interval: Interval) -> list[Demand]:
         high_price=need.high_price,
     )
     asked = ramp.demand(interval, need.wh)
-    required_wh = min(max(asked.required_wh, need.urgent_wh), most_wh)
+    urgent_wh = min(need.urgent_wh, energy_wh(need.urgent_w, interval.length_s))
+    required_wh = min(max(asked.required_wh, urgent_wh), most_wh)
     wanted_wh = min(max(asked.flexible_wh, required_wh), most_wh)
     return [
         Demand(required_wh, wanted_wh - required_wh, asked.value_per_kwh),

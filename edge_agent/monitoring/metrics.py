@@ -21,6 +21,7 @@ def metrics_of(snapshot: Snapshot) -> Iterator[Metric]:
     yield info
     for name, meaning, value in (
         ("problems", "Problems that the page lists.", len(snapshot.problems)),
+        ("warnings", "Needs that will be missed.", len(snapshot.warnings)),
         ("cycles_total", "Control cycles since the start.", snapshot.cycles),
         ("cycle_age_seconds", "Time since the last control cycle.", snapshot.cycle_age_s),
         ("clock_skew_seconds", "How far the clock is ahead of the market.", snapshot.clock_skew_s),
@@ -44,6 +45,7 @@ def metrics_of(snapshot: Snapshot) -> Iterator[Metric]:
         ("load_watt_hours_total", "What a load has drawn since the start.", "taken_wh"),
         ("load_temperature_celsius", "Of a tank's water.", "temperature_c"),
         ("load_charge_percent", "How full a battery is.", "soc_pct"),
+        ("load_shortfall_watt_hours", "What a load will lack when it is due.", "shortfall_wh"),
         ("load_boosted", "Whether the household has asked it to run.", "is_boosted"),
     ):
         yield _family(name, meaning, "load", by_load(field))

@@ -11,7 +11,7 @@ from edge_agent.home.overrides import Overrides
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.metering.market_clock import WORTH_TELLING_SKEW_S, MarketClock
 from edge_agent.monitoring.accounts import Costs, steps_ahead, traded_price
-from edge_agent.monitoring.reasons import Situation, explain
+from edge_agent.monitoring.reasons import Situation, explain, warn
 from edge_agent.monitoring.snapshot import Check, LoadState, Snapshot
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
@@ -78,12 +78,13 @@ class Monitor:
         """Inverters are left out, because many stop answering at night."""
         household = self._household
         names = {load.name for load in household.loads}
-        own = [device for device in household.wiring.devices if device.name in names]
+        own = [part for part in household.wiring.parts if part.device.name in names]
+        troubled = any(part.device.error or part.device.refusal or part.doubt for part in own)
         stall_s = max(_STALLED_PERIODS * self._settings.period_s, _LEAST_STALL_S)
         return {
             "control": self._clock.monotonic() - self._cycled_at < stall_s,
             "meter": household.meter.power_w is not None,
-            "loads": not (household.load_problems() or any(d.error or d.refusal for d in own)),
+            "loads": not (household.load_problems() or troubled),
             "store": self._store.problem is None,
             "coordinator": self._uplink.connected.is_set(),
         }
@@ -96,10 +97,13 @@ class Monitor:
         with store.surviving_faults():
             plan, price = self._trader.plan(interval), traded_price(store, interval)
             ahead = steps_ahead(household.planner, store, interval, plan, price)
-        situation = Situation(now, interval, zone, plan, price, ahead)
+        situation = Situation(
+            now, interval, zone, plan, price, ahead, household.meter.power_w is not None
+        )
         today, month = self._costs.today_and_month(datetime.fromtimestamp(now, zone))
-        import_wh, export_wh = household.meter.counters_wh or (None, None)
+        import_wh, export_wh = household.meter.totals_wh or (None, None)
         checks = self.checks()
+        loads = [self._load_state(load, situation) for load in household.all_loads]
         return Snapshot(
             version=VERSION,
             home=store.home,
@@ -120,11 +124,12 @@ class Monitor:
             export_wh=export_wh,
             has_pv=bool(household.inverters),
             pv_w=_total(each.power_w for each in household.inverters),
-            pv_wh=_total(each.counter_wh for each in household.inverters),
+            pv_wh=_total(each.total_wh for each in household.inverters),
             price_per_kwh=ahead[0].price_per_kwh if ahead else price,
             contracted_wh=plan.contracted_wh if plan else None,
             away_until=self._overrides.away_until,
-            loads=[self._load_state(load, situation) for load in household.all_loads],
+            loads=loads,
+            warnings=[f"{load.name} {load.warning}" for load in loads if load.warning],
             ahead=ahead,
             today=today,
             month=month,
@@ -141,12 +146,13 @@ class Monitor:
             state, reason = "off", obstacle
         else:
             state, reason = explain(load, situation)
+        short = load.shortfall(situation.now) if is_ours else None
         return LoadState(
             name=load.name,
             kind=load.kind,
             state=state,
             reason=reason,
-            is_running=bool(load.output.commanded_w) and not obstacle,
+            is_running=bool(load.output.commanded_w) and state in (load.activity, "discharging"),
             power_w=load.output.power_w,
             temperature_c=load.gauges.get("temperature_c"),
             soc_pct=load.gauges.get("soc_pct"),
@@ -156,20 +162,24 @@ class Monitor:
             is_boosted=load.is_boosted,
             obstacle=obstacle,
             boost_label=load.boost_label,
+            warning=warn(short, situation.zone) if short else None,
+            shortfall_wh=short.wh if short else 0,
             gauges=tuple(load.gauges),
         )
 
     def _devices(self) -> dict[str, bool]:
         answering: dict[str, bool] = {}
-        for device in self._household.wiring.devices:
-            answering[device.name] = answering.get(device.name, True) and device.answering
+        for part in self._household.wiring.parts:
+            name, is_well = part.device.name, part.device.answering or part.is_asleep
+            answering[name] = answering.get(name, True) and is_well
         return answering
 
     def _problems(self, checks: dict[Check, bool]) -> Iterator[str]:
         if not checks["control"]:
             yield "the control of loads has stalled"
         yield from self._household.wiring.problems()
-        if not (checks["meter"] or self._household.meter.device.error):
+        meter = self._household.meter
+        if not (checks["meter"] or meter.device.error or meter.doubt):
             yield "the meter gives no power reading"
         yield from self._household.load_problems()
         if self._store.problem:

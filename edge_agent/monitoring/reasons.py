@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge_agent.loads.load import FlexibleLoad
+from edge_agent.loads.load import FlexibleLoad, Shortfall
 from edge_agent.monitoring import wording
 from edge_agent.monitoring.snapshot import Step
 from edge_agent.planning.plan import Plan
@@ -16,6 +16,12 @@ _CAUSES = {
     "comfort floor": "the water fell below its lowest temperature",
     "disinfection": "the water is being disinfected",
 }
+_HINDRANCES = {
+    "fuse": "the main fuse has no room for more",
+    "least time on": "it stays on for its shortest run, to spare the switch",
+    "least time off": "it rests for a few minutes between runs",
+}
+_NO_METER = "without the meter, the main fuse is not protected"
 _LEAST_PLANNED_WH = 10
 
 
@@ -27,12 +33,18 @@ class Situation(NamedTuple):
     price_per_kwh: float | None
     """Of the running interval's contracts."""
     ahead: Sequence[Step]
+    has_meter: bool
 
 
 def explain(load: FlexibleLoad, situation: Situation) -> tuple[str, str]:
     """The state and its reason."""
     commanded_w, plan = load.output.commanded_w, situation.plan
     verb = "discharging" if commanded_w < 0 else load.activity
+    if hindrance := load.output.hindrance:
+        reason = _HINDRANCES[hindrance] if situation.has_meter or hindrance != "fuse" else _NO_METER
+        return verb if commanded_w else "paused", reason
+    if account := load.account:
+        return account
     if cause := load.forced_by:
         reason = _CAUSES.get(cause, cause)
         if commanded_w:
@@ -50,6 +62,14 @@ def explain(load: FlexibleLoad, situation: Situation) -> tuple[str, str]:
     if load.runs_itself and not allotment:
         return "automatic", "it follows its own settings while there is no plan for it"
     return _why_idle(load, situation)
+
+
+def warn(short: Shortfall, zone: ZoneInfo) -> str:
+    """A sentence that follows the load's name."""
+    when = wording.day_and_time(short.deadline, zone)
+    if short.wh is None:
+        return f"may not be ready by {when}: {short.cause}"
+    return f"will be {wording.energy(short.wh)} short on {when}: {short.cause}"
 
 
 def _deal(energy_wh: float, plan: Plan, price_per_kwh: float | None) -> str:

@@ -3,7 +3,7 @@
 Unknown is None. Power into the home, or into a load, is positive.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from gridpact.names import id_of
@@ -31,6 +31,9 @@ class LoadState:
     boost_label: str = ""
     gauges: tuple[str, ...] = ()
     """Which of `temperature_c` and `soc_pct` it has, known just now or not."""
+    warning: str | None = None
+    """That a need will be missed as things stand, and why."""
+    shortfall_wh: float | None = 0
 
     @property
     def summary(self) -> str:
@@ -77,7 +80,7 @@ class Snapshot:
     checks: dict[Check, bool]
     problems: list[str]
     devices: dict[str, bool]
-    """Whether each one answers."""
+    """Whether each one answers, or is asleep for the night."""
     cycles: int
     cycle_age_s: float
     clock_skew_s: float
@@ -95,6 +98,7 @@ class Snapshot:
     ahead: list[Step]
     today: Cost
     month: Cost
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def is_working(self) -> bool:

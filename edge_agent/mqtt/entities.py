@@ -71,6 +71,10 @@ def _entities(snapshot: Snapshot, topic: str) -> Iterator[Entity]:
     yield Entity("problem", "Problem", _on(not snapshot.is_working), trouble, "binary_sensor")
     told = "; ".join(snapshot.problems)[:_MOST_STATE_LENGTH] or "nothing"
     yield Entity("problems", "What is wrong", told, {"entity_category": "diagnostic"})
+    late = {"device_class": "problem"}
+    yield Entity("late", "Not ready in time", _on(bool(snapshot.warnings)), late, "binary_sensor")
+    warned = "; ".join(snapshot.warnings)[:_MOST_STATE_LENGTH] or "nothing"
+    yield Entity("warnings", "What will not be ready", warned, {})
     if any(load.can_boost for load in snapshot.loads):
         away, until = {"command_topic": f"{topic}/away/set"}, snapshot.away_until
         yield Entity("away_until", "Away until", until and _iso(until), away, "datetime")

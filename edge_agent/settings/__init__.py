@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from edge_agent.devices.roles import MAINS_V
 from edge_agent.devices.settings import InverterSettings, MeterSettings
 from edge_agent.loads.kinds import LoadTables
-from edge_agent.loads.outputs import MAINS_V
 from edge_agent.settings.mqtt import MqttSettings
 from gridpact.names import DisplayName, HomeId, id_of
 from gridpact.settings import Address, Section, SettingsPath, Zone

@@ -21,7 +21,14 @@ from simulators.physics.tank import Tank
 _W_PER_WH = HOUR_S / STEP_S
 
 
-class _Meter(roles.Meter):
+class _Believed(roles.Part):
+    """It has no device to lie, so there is nothing to judge."""
+
+    doubt = fault = None
+    is_asleep = has_fault = False
+
+
+class _Meter(_Believed, roles.Meter):
     power_w: float = 0
     phase_powers_w = None
     poll_count = 0
@@ -36,7 +43,7 @@ class _Meter(roles.Meter):
         self.power_w, self.counters_wh = (into - was_in - out + was_out) * _W_PER_WH, (into, out)
 
 
-class _Inverter(roles.Inverter):
+class _Inverter(_Believed, roles.Inverter):
     power_w: float = 0
     counter_wh: float = 0
     can_curtail = True
@@ -56,12 +63,12 @@ class _Inverter(roles.Inverter):
         await self.limit(None)
 
 
-class _Heater(roles.Heater):
+class _Heater(_Believed, roles.Heater):
     power_w: float = 0
     temperature_c: float = 0
     limit_c: float = 0
     timeout_s: float = 0
-    has_fault = False
+    most_c = None
 
     def __init__(self, tank: Tank) -> None:
         self._tank = tank
@@ -74,16 +81,19 @@ class _Heater(roles.Heater):
         self.temperature_c, self.limit_c = tank.sensor_c, tank.thermostat_c
         self._heated_wh = tank.heated_wh
 
+    def note_heat(self, rise_k: float) -> None:
+        pass
+
     async def set_power(self, power_w: float) -> None:
         self._tank.command(power_w)
 
 
-class _Charger(roles.Charger):
+class _Charger(_Believed, roles.Charger):
     power_w: float = 0
     counter_wh: float = 0
     plugged: bool = False
+    delivered_wh: float = 0
     timeout_s = None
-    has_fault = False
 
     def __init__(self, car: Car) -> None:
         self._car = car
@@ -91,12 +101,13 @@ class _Charger(roles.Charger):
     def read(self) -> None:
         self.power_w = (self._car.delivered_wh - self.counter_wh) * _W_PER_WH
         self.counter_wh, self.plugged = self._car.delivered_wh, self._car.plugged
+        self.delivered_wh = self.counter_wh
 
     async def set_current(self, current_a: float) -> None:
         self._car.offer_a.set(round(current_a, 6))
 
 
-class _Battery(roles.Battery):
+class _Battery(_Believed, roles.Battery):
     power_w: float = 0
     soc_pct: float = 0
 
@@ -125,22 +136,24 @@ class DirectWiring(Wiring):
         self._meter = _Meter(house)
         self._others: list[_Inverter | _Heater | _Charger | _Battery] = []
 
-    def meter(self, settings: MeterSettings) -> roles.Meter:
+    def meter(self, settings: MeterSettings, most_w: float = 0) -> roles.Meter:
         return self._meter
 
     def inverter(self, settings: InverterSettings) -> roles.Inverter:
         self._others.append(part := _Inverter(self._house.arrays[0], settings.peak_kw * WH_PER_KWH))
         return part
 
-    def heater(self, name: str, settings: DeviceSettings) -> roles.Heater:
+    def heater(
+        self, name: str, settings: DeviceSettings, rated_w: float, controller_w: float | None = None
+    ) -> roles.Heater:
         self._others.append(part := _Heater(self._house.tank))
         return part
 
-    def charger(self, name: str, settings: DeviceSettings) -> roles.Charger:
+    def charger(self, name: str, settings: DeviceSettings, most_a: float) -> roles.Charger:
         self._others.append(part := _Charger(self._house.cars[0]))
         return part
 
-    def battery(self, name: str, settings: DeviceSettings) -> roles.Battery:
+    def battery(self, name: str, settings: DeviceSettings, rated_w: float) -> roles.Battery:
         assert self._house.battery, "the settings name a battery only where there is one"
         self._others.append(part := _Battery(self._house.battery))
         return part

@@ -41,12 +41,18 @@ class Home:
         self.household = Household(self.settings, self.clock, memories=memories)
 
 
+def devices_for(models, period_s):
+    """An Alfen's installer sets its validity time to outlast the control period."""
+    options = {"alfen-eve": {"validity_s": max(60, 2 * period_s)}}
+    return [DeviceSpec(name, each, options=options.get(each, {})) for name, each in models.items()]
+
+
 @asynccontextmanager
 async def wired(house_spec, models, loads, **more):
     """`models` names each device but the meter; `loads(devices)` gives the gateway's tables."""
     clock = VirtualClock(MIDNIGHT)
     house = House(house_spec, clock)
-    specs = [DeviceSpec(*each) for each in ({"meter": "eastron-sdm630"} | models).items()]
+    specs = devices_for({"meter": "eastron-sdm630"} | models, more.get("period_s", PERIOD_S))
     async with serve_bench(house, specs) as devices:
         reach = {name: each.settings | {"timeout_s": 30} for name, each in devices.items()}
         settings = GatewaySettings.model_validate(

@@ -9,9 +9,9 @@ from edge_agent.service import open_agent
 from edge_agent.settings import GatewaySettings
 from simulators.clock import VirtualClock
 from simulators.community.identities import write_identity
-from simulators.devices import DeviceSpec, serve_bench
+from simulators.devices import serve_bench
 from simulators.physics import CarSpec, House, HouseSpec, TankSpec, Visit
-from tests.edge_agent.bench import MIDNIGHT
+from tests.edge_agent.bench import MIDNIGHT, devices_for
 
 GATE_LEAD_S = 300
 MODELS = {"meter": "eastron-sdm630", "heater": "mypv-ac-thor", "charger": "alfen-eve"}
@@ -62,7 +62,7 @@ async def member(folder, *, start_c=60, has_car=False, tank=None, market=None, *
     supplier = MARKET | {"ledger": folder / "ledger.db"} | (market or {})
     async with (
         open_coordinator(CoordinatorSettings.model_validate(supplier), clock) as coordinator,
-        serve_bench(house, [DeviceSpec(*each) for each in MODELS.items()]) as devices,
+        serve_bench(house, devices_for(MODELS, 300)) as devices,
     ):
         reach = {name: each.settings | {"timeout_s": 30} for name, each in devices.items()}
         credentials = coordinator.server.issuer.authority.issue("elm-4")

@@ -46,3 +46,22 @@ class EnergyCounter:
 
     def _is_possible(self, rise_wh: float, span_s: float) -> bool:
         return -_RESOLUTION_WH <= rise_wh <= self._most_w * span_s / HOUR_S + _RESOLUTION_WH
+
+
+class ShownCounter:
+    """A counter for people and dashboards, to which any fall is a new meter and any rise is use.
+
+    So it goes on from the first count that is not zero, and only rises.
+    """
+
+    def __init__(self, most_w: float) -> None:
+        self._counter = EnergyCounter(most_w)
+        self._first_wh: float | None = None
+
+    @property
+    def value(self) -> float | None:
+        return None if self._first_wh is None else self._first_wh + self._counter.total_wh
+
+    def take(self, claim: float | None, at: float) -> None:
+        if claim is not None and claim > 0 and self._counter.update(claim, at):
+            self._first_wh = self._first_wh or claim

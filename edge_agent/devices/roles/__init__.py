@@ -4,7 +4,7 @@ Commands are given every cycle. They write only what the device needs, and never
 """
 
 from edge_agent.devices.roles.battery import Battery
-from edge_agent.devices.roles.charger import LEAST_CURRENT_A, Charger
+from edge_agent.devices.roles.charger import LEAST_CURRENT_A, MAINS_V, Charger
 from edge_agent.devices.roles.heating import Heater, Thermometer
 from edge_agent.devices.roles.inverter import Inverter
 from edge_agent.devices.roles.meter import Meter
@@ -13,6 +13,7 @@ from edge_agent.devices.roles.relay import Relay
 
 __all__ = [
     "LEAST_CURRENT_A",
+    "MAINS_V",
     "Battery",
     "Charger",
     "Heater",

@@ -5,17 +5,25 @@ then, and is offered again once it has passed one.
 """
 
 from edge_agent.devices.device import Device
-from edge_agent.devices.roles.part import Part
+from edge_agent.devices.roles.part import Part, power_within
 
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 60, 900
 # How long it may take to come down to a limit, and how near it must come, as a share of its rating.
 _RAMP_S = 180
 _SLACK_SHARE = 0.1
+# Cold panels under a bright cloud edge exceed their rating.
+_CLOUD_EDGE = 1.2
 
 
 class Inverter(Part):
+    counter_names = ("energy_wh",)
+    can_feed = True
+
     def __init__(self, device: Device, *, peak_w: float) -> None:
-        super().__init__(device)
+        most_w = _CLOUD_EDGE * peak_w
+        super().__init__(device, {"power_w": power_within(0, most_w)}, most_w)
+        self.is_dark = False
+        """The sun is too low for it to be missed."""
         self.peak_w = peak_w
         self._rated_w = peak_w
         self._has_limited: bool | None = None
@@ -26,8 +34,24 @@ class Inverter(Part):
         self._trial_w: float | None = None
 
     @property
+    def is_asleep(self) -> bool:
+        """One that fell silent in full flow has not gone to sleep."""
+        is_mute = not self.device.answering or self.device.reading("power_w") is None
+        was_idle = (self._judges["power_w"].value or 0) < _SLACK_SHARE * self.peak_w
+        return self.is_dark and is_mute and was_idle
+
+    @property
     def power_w(self) -> float | None:
-        return self.device.reading("power_w")
+        return 0 if self.is_asleep else self.reading("power_w")
+
+    @property
+    def flow_w(self) -> float | None:
+        return None if self.power_w is None else -self.power_w
+
+    @property
+    def total_wh(self) -> float | None:
+        """All that it has produced, for people to see. It holds through the night."""
+        return self._shown["energy_wh"].value if self.device.answering or self.is_asleep else None
 
     @property
     def counter_wh(self) -> float | None:

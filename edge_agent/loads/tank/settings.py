@@ -20,6 +20,9 @@ class TankSettings(DeadlineSettings, SwitchableSettings):
     volume_l: float = Field(ge=1, le=10_000)
     heater_kw: float = Field(ge=0.1, le=30)
     controller_kw: float | None = Field(None, ge=0.1, le=30)
+    sensor_height: float | None = Field(None, gt=0, le=1)
+    """As a share of the tank's. Without it, the reading is taken for the mean of the water."""
+    element_height: float = Field(0, ge=0, le=0.8)
     floor_c: float = Field(40, ge=5)
     target_c: float = 55
     top_c: float = Field(70, le=90)
@@ -40,6 +43,11 @@ class TankSettings(DeadlineSettings, SwitchableSettings):
             raise ValueError(
                 f"top_c must be at least {self.disinfect_c + MARGIN_K:g} for disinfection;"
                 " if the tank disinfects itself, set disinfect_every_days = 0"
+            )
+        if self.sensor_height is not None and self.sensor_height < self.element_height:
+            raise ValueError(
+                "sensor_height is below element_height, and the water there is never heated;"
+                " move the sensor up"
             )
         if self.is_on_relay and not self.thermometer:
             raise ValueError("a tank on a relay needs a thermometer = { url = ..., profile = ... }")

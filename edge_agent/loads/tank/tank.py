@@ -2,27 +2,28 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from edge_agent.devices.roles import Heater, Thermometer
-from edge_agent.loads.load import Cause, FlexibleLoad, Gauge, Limits
+from edge_agent.devices.roles import Thermometer
+from edge_agent.loads.load import Cause, FlexibleLoad, Gauge, Limits, Shortfall
 from edge_agent.loads.look_ahead import Prospect, Schedule
 from edge_agent.loads.needs import Need, Window
 from edge_agent.loads.outputs import HeaterOutput, Output, RelayOutput
 from edge_agent.loads.site import Memory, Site
 from edge_agent.loads.tank.disinfection import Disinfection
 from edge_agent.loads.tank.heat_plan import HeatSlot, HeatStore, plan_heat
+from edge_agent.loads.tank.reach import Reach
 from edge_agent.loads.tank.settings import MARGIN_K, TankSettings
-from edge_agent.loads.tank.water_use import WaterUse
+from edge_agent.loads.tank.water import Water
 from edge_agent.loads.times_of_day import window_around
 from gridpact.intervals import Interval
 from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH, energy_wh, mean_power_w
 
-_WATER_WH_PER_L_K = 1.163
 # A tank holds about a day's heat, so later prices do not bear on it.
 _PLANNED_S = 30 * HOUR_S
 # The floor while nobody is home.
 _FROST_C = 10
 # "Heat now" goes to the target, and at least this far.
 _BOOST_K = 5
+_TAKES_NOTHING = "the heater takes no power; look at its fuse and its cut-out"
 
 
 class Tank(FlexibleLoad):
@@ -41,17 +42,20 @@ class Tank(FlexibleLoad):
             site.memory(settings.name),
         )
         rated_w = settings.heater_kw * WH_PER_KWH
-        heater = None if settings.is_on_relay else wiring.heater(name, settings)
+        heater = None
         output: Output
-        if heater:
-            controller_w = (settings.controller_kw or settings.heater_kw) * WH_PER_KWH
-            output = HeaterOutput(heater, rated_w, settings.phases, controller_w)
+        if settings.is_on_relay:
+            relay = wiring.relay(name, settings, rated_w)
+            output = RelayOutput(relay, settings.phases, site.pacing(settings))
         else:
-            relay = wiring.relay(name, settings)
-            output = RelayOutput(relay, rated_w, settings.phases, site.pacing(settings))
-        sensor: Heater | Thermometer | None = heater
+            controller_w = (settings.controller_kw or settings.heater_kw) * WH_PER_KWH
+            heater = wiring.heater(name, settings, rated_w, controller_w)
+            output = HeaterOutput(heater, rated_w, settings.phases)
+        sensor: Thermometer | None = heater
         if settings.thermometer:
             sensor = wiring.thermometer(f"{name} thermometer", settings.thermometer)
+            if heater:
+                heater.ignore_temperature()
         assert sensor, "the settings require a thermometer with a relay"
         super().__init__(name, output, site.period_s, looks_ahead=settings.looks_ahead)
         self._settings = settings
@@ -61,14 +65,17 @@ class Tank(FlexibleLoad):
         # These are read many times in a cycle, and a settings model is slow to read.
         self._set_top_c, self._set_floor_c = settings.top_c, settings.floor_c
         self._disinfecting_c = settings.disinfect_c + MARGIN_K
-        self._wh_per_k = settings.volume_l * _WATER_WH_PER_L_K
+        self._water = Water(settings, zone, memory)
+        self._wh_per_k, self.use = self._water.wh_per_k, self._water.use
+        is_layered = settings.sensor_height is not None
+        self._reach = Reach(output, self._wh_per_k, memory.get("reach_c"), is_layered=is_layered)
         self._disinfection = Disinfection(settings, memory.get("disinfection_due"))
-        self.use = WaterUse(settings.daily_use_kwh * WH_PER_KWH, zone, memory)
         self._forced_to_c: float | None = None
+        self._is_trying = False
         self._earlier_c: float | None = None
         self._boost_to_c: float | None = None
         self._is_disinfecting = False
-        self._remembered: tuple[float | None, Memory, Memory] = (None, {}, {})
+        self._remembered: tuple[object, Memory, Memory] = (None, {}, {})
 
     @property
     def temperature_c(self) -> float | None:
@@ -82,23 +89,39 @@ class Tank(FlexibleLoad):
     def memory(self) -> Memory:
         """The same object until something in it changes, so that it is quick to compare."""
         due, use = self._disinfection.due, self.use.memory
-        due = None if due is None else due // HOUR_S * HOUR_S
-        if due != self._remembered[0] or use is not self._remembered[1]:
-            self._remembered = due, use, use if due is None else {"disinfection_due": due, **use}
+        own = {"disinfection_due": due and due // HOUR_S * HOUR_S, "reach_c": self._reach.reach_c}
+        if own != self._remembered[0] or use is not self._remembered[1]:
+            known = {key: value for key, value in own.items() if value is not None}
+            self._remembered = own, use, {**known, **use}
         return self._remembered[2]
 
     @property
     def problem(self) -> str | None:
-        if self._heater and self._heater.has_fault:
-            return "heating is stopped: the heater reports a fault"
-        if self.temperature_c is None:
-            return "heating is stopped: the water's temperature cannot be read"
-        if self._lacks_timer:
-            return "heating is stopped: the heater's power timeout is off; set it on its web page"
+        if stoppage := self._stoppage:
+            return f"heating is stopped: {stoppage}"
+        if self._reach.is_dead:
+            return f"is not heating: {_TAKES_NOTHING}"
+        if self._top_c < self._settings.target_c - MARGIN_K:
+            and_more = ", or be disinfected" if self._settings.disinfect_every_days else ""
+            return f"cannot reach {self._settings.target_c:g} °C{and_more}: {self._top_cause}"
         if not self._can_disinfect and self._settings.disinfect_every_days:
-            return f"cannot be disinfected: the heater's own limit is {self._top_c:g} °C"
+            return f"cannot be disinfected: {self._top_cause}"
         if self._disinfection.has_failed:
             return "disinfection has not succeeded: is the tank's own thermostat set too low?"
+        return None
+
+    @property
+    def account(self) -> tuple[str, str] | None:
+        if self._reach.is_dead:
+            return "off", _TAKES_NOTHING
+        if self._reach.refused_at_c is not None:
+            return "idle", "the tank's own thermostat has stopped the heating"
+        if self._is_trying and not self.forced_by:
+            return self.activity, "to see whether the tank's own thermostat has been turned up"
+        if (reading_c := self.temperature_c) and self._room_k(
+            reading_c
+        ) <= 0 < self._top_c - reading_c:
+            return "paused", "the sensor has yet to show the heat that went in"
         return None
 
     @property
@@ -110,29 +133,28 @@ class Tank(FlexibleLoad):
     def update(self, now: float, elapsed_s: float) -> None:
         """Water below the least that it may be is heated a margin past that, against chatter."""
         super().update(now, elapsed_s)
-        temperature_c, least_c = self.temperature_c, self._floor_c(now)
-        self._learn_use(temperature_c, now, elapsed_s)
-        self._disinfection.update(temperature_c, now, elapsed_s)
-        goal_c = least_c + MARGIN_K
+        reading_c, least_c = self.temperature_c, self._floor_c(now)
+        self._watch(reading_c, now, elapsed_s)
+        temperature_c = None if reading_c is None else self._water.mean_c(reading_c)
+        # A sensor near the top says little about the water below it.
+        self._disinfection.update(reading_c and min(reading_c, temperature_c or 0), now, elapsed_s)
+        goal_c, at_taps_c = least_c + MARGIN_K, reading_c and self._water.at_taps_c(reading_c)
         self._is_disinfecting = self._disinfection.is_pressing(now) and self._can_disinfect
         if self._is_disinfecting:
             goal_c = self._disinfecting_c
-            least_c = goal_c - MARGIN_K / 2
-        if (
-            temperature_c is None
-            or temperature_c >= goal_c
-            or temperature_c >= self._top_c - MARGIN_K / 4
-        ):
+            least_c, at_taps_c = goal_c - MARGIN_K / 2, temperature_c
+        if at_taps_c is None or at_taps_c >= min(goal_c, self._top_c - MARGIN_K / 4):
             self._forced_to_c = None
-        elif temperature_c <= least_c or self._forced_to_c is not None:
+        elif at_taps_c <= least_c or self._forced_to_c is not None:
             # A sensor rounds, so water that reads as the least may be below it.
             self._forced_to_c = goal_c
         self._follow_boost(temperature_c)
 
     def need(self, start: float, now: float) -> Need | None:
-        temperature_c, settings = self.temperature_c, self._settings
-        if temperature_c is None or self._lacks_timer:
+        reading_c, settings = self.temperature_c, self._settings
+        if reading_c is None or self._stoppage or self._reach.refused_at_c is not None:
             return None
+        temperature_c = self._water.mean_c(reading_c)
         top_c, coming_wh = self._top_c, self._coming_wh(start, now)
 
         def wh_to(goal_c: float) -> float:
@@ -141,7 +163,7 @@ class Tank(FlexibleLoad):
         opens, deadline = window_around(start, settings.ready_by, self._zone)
         if start < self.away_until:
             opens, deadline = self.away_until - DAY_S, self.away_until
-        forced_to_c = max(self._forced_to_c or self._floor_c(start), self._boost_to_c or 0)
+        forced_to_c = max(self._forced_to_c or self._least_mean_c(start), self._boost_to_c or 0)
         urgent_wh = max(wh_to(forced_to_c), 0)
         return Need(
             wh=max(
@@ -151,7 +173,7 @@ class Tank(FlexibleLoad):
             ),
             opens=min(opens, start) if urgent_wh else opens,
             deadline=deadline,
-            power_w=self.output.rated_w,
+            power_w=self.output.able_w,
             low_price=settings.low_price_per_kwh,
             high_price=settings.high_price_per_kwh,
             room_wh=wh_to(top_c),
@@ -190,19 +212,43 @@ class Tank(FlexibleLoad):
 
     def limits(self, now: float) -> Limits:
         """With no temperature to go by, nothing is heated."""
-        temperature_c = self.temperature_c
-        if temperature_c is None or self._lacks_timer:
+        reading_c = self.temperature_c
+        if reading_c is None or self._stoppage:
             return Limits(0, 0)
-        room_w = mean_power_w((self._top_c - temperature_c) * self._wh_per_k, self._period_s)
+        room_w = mean_power_w(self._room_k(reading_c) * self._wh_per_k, self._period_s)
         most_w = min(room_w, self.output.rated_w) if room_w > 0 else 0
-        return Limits(most_w if self.forced_by else 0, most_w)
+        if self.forced_by or self._is_trying:
+            return Limits(most_w, most_w)
+        return Limits(0, most_w if self._reach.refused_at_c is None else 0)
+
+    def shortfall(self, now: float) -> Shortfall | None:
+        reading_c, deadline = self.temperature_c, max(self._deadline_after(now), self.away_until)
+        if reading_c is None:
+            return Shortfall(None, deadline, self._stoppage or "")
+        short_k = self._settings.target_c - self._water.mean_c(reading_c)
+        if cause := self._stoppage or (self._reach.is_dead and _TAKES_NOTHING):
+            short_wh = short_k * self._wh_per_k + self.use.expected_wh(now, deadline)
+            return Shortfall(short_wh, deadline, cause) if short_wh > self._tolerance_wh else None
+        if (beyond_k := self._settings.target_c - self._top_c) > MARGIN_K:
+            return Shortfall(beyond_k * self._wh_per_k, deadline, self._top_cause)
+        if now < self.away_until - DAY_S or short_k <= MARGIN_K:
+            return None
+        if self._reach.refused_at_c is not None:
+            cause = "the tank's own thermostat has stopped the heating"
+            return Shortfall(short_k * self._wh_per_k, deadline, cause)
+        short_wh = short_k * self._wh_per_k - energy_wh(self.output.able_w, deadline - now)
+        return (
+            Shortfall(short_wh, deadline, self._slowness())
+            if short_wh > self._tolerance_wh
+            else None
+        )
 
     def comfort_w(self, now: float) -> float:
         """Keeps the next hour's use and one more draw above the floor, and never in a surge."""
-        if (temperature_c := self.temperature_c) is None:
+        if (reading_c := self.temperature_c) is None:
             return 0
         hour = now, now + HOUR_S
-        short_wh = (self._floor_c(now) - temperature_c) * self._wh_per_k
+        short_wh = (self._least_mean_c(now) - self._water.mean_c(reading_c)) * self._wh_per_k
         short_wh += self.use.expected_wh(*hour) + self.use.draw_wh(*hour)
         return mean_power_w(max(short_wh, 0), HOUR_S)
 
@@ -217,29 +263,48 @@ class Tank(FlexibleLoad):
                     ready_wh = max(ready_wh or 0, due_wh)
                 deadline = self._deadline_after(deadline)
             use_wh = 0 if end < self.away_until else use.expected_wh(start, end)
-            yield HeatSlot(use_wh, use.draw_wh(start, end), self._floor_c(end) * wh_per_k, ready_wh)
+            yield HeatSlot(
+                use_wh, use.draw_wh(start, end), self._least_mean_c(end) * wh_per_k, ready_wh
+            )
 
     def _follow_boost(self, temperature_c: float | None) -> None:
+        """It goes past where the tank's own thermostat last stopped it, in case that has moved."""
         if self.is_boosted and temperature_c is not None:
+            if self._boost_to_c is None:
+                self._reach.try_again()
             wished_c = max(self._settings.target_c, temperature_c + _BOOST_K)
-            self._boost_to_c = min(self._boost_to_c or wished_c, self._top_c - MARGIN_K / 2)
-            self.is_boosted = temperature_c < self._boost_to_c
+            self._boost_to_c = min(self._boost_to_c or wished_c, self._limit_c - MARGIN_K / 2)
+            is_refused = self._reach.refused_at_c is not None
+            self.is_boosted = temperature_c < self._boost_to_c and not is_refused
         if not self.is_boosted:
             self._boost_to_c = None
 
     def _floor_c(self, moment: float) -> float:
         return _FROST_C if moment < self.away_until else self._set_floor_c
 
-    def _learn_use(self, temperature_c: float | None, now: float, elapsed_s: float) -> None:
-        """What went in and did not warm the water has been used."""
+    def _least_mean_c(self, moment: float) -> float:
+        return max(self._floor_c(moment) - self._water.layering_k, min(_FROST_C, self._set_floor_c))
+
+    def _watch(self, reading_c: float | None, now: float, elapsed_s: float) -> None:
+        if reading_c is not None:
+            self._reach.take(reading_c, elapsed_s)
         power_w = self.output.power_w
-        if now < self.away_until or temperature_c is None or power_w is None:
-            self._earlier_c = None
-            return
-        if self._earlier_c is not None:
-            warmed_wh = (temperature_c - self._earlier_c) * self._wh_per_k
-            self.use.note(energy_wh(power_w, elapsed_s) - warmed_wh, elapsed_s, now)
-        self._earlier_c = temperature_c
+        heat_wh = None if power_w is None else energy_wh(power_w, elapsed_s)
+        self._water.take(
+            reading_c, heat_wh, elapsed_s, now, top_c=self._limit_c, is_away=now < self.away_until
+        )
+        self._is_trying = False
+        if reading_c is not None:
+            if reading_c == self._earlier_c:
+                self._sensor.note_heat((heat_wh or 0) / self._wh_per_k)
+            is_held_back = self._top_c < self._limit_c - MARGIN_K
+            self._is_trying = is_held_back and self._reach.is_worth_a_try(reading_c)
+        self._earlier_c = reading_c
+
+    def _room_k(self, reading_c: float) -> float:
+        """Should the sensor have stuck, the heat since then must not pass the top either."""
+        most_c = (self._sensor.most_c or reading_c) - self._water.hidden_k(reading_c)
+        return self._limit_c - max(reading_c, most_c)
 
     def _deadline_after(self, moment: float) -> float:
         return window_around(moment, self._settings.ready_by, self._zone)[1]
@@ -250,15 +315,39 @@ class Tank(FlexibleLoad):
         return self._settings.target_c
 
     @property
-    def _lacks_timer(self) -> bool:
-        is_off = self._heater is not None and self._heater.timeout_s == 0
-        return is_off and not self._settings.allow_without_timer
+    def _tolerance_wh(self) -> float:
+        return MARGIN_K * self._wh_per_k
 
     @property
-    def _top_c(self) -> float:
+    def _stoppage(self) -> str | None:
+        """Why it must not be heated."""
+        heater = self._heater
+        if heater and heater.has_fault:
+            return f"the heater reports a fault ({heater.fault})"
+        if self._sensor.temperature_c is None:
+            return "the water's temperature cannot be read"
+        if heater and heater.timeout_s == 0 and not self._settings.allow_without_timer:
+            return "the heater's power timeout is off; set it on its web page"
+        return None
+
+    @property
+    def _limit_c(self) -> float:
+        """By our settings and the heater's."""
         own_limit_c = self._heater.limit_c if self._heater else None
         return own_limit_c if own_limit_c and own_limit_c < self._set_top_c else self._set_top_c
 
     @property
+    def _top_c(self) -> float:
+        """As hot as it really gets."""
+        reach_c, limit_c = self._reach.reach_c, self._limit_c
+        return reach_c if reach_c is not None and reach_c < limit_c else limit_c
+
+    @property
+    def _top_cause(self) -> str:
+        if self._top_c == self._limit_c:
+            return f"the heater's own limit is {self._top_c:g} °C"
+        return f"heating stops at {self._top_c:.0f} °C; is the tank's own thermostat set too low?"
+
+    @property
     def _can_disinfect(self) -> bool:
-        return self._top_c >= self._disinfecting_c
+        return self._limit_c >= self._disinfecting_c and self._top_c > self._settings.disinfect_c

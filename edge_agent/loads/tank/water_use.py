@@ -21,7 +21,12 @@ _KEYS = [f"{what}_{hour}" for what in ("use", "square") for hour in range(24)]
 
 
 class WaterUse:
-    def __init__(self, daily_wh: float, zone: ZoneInfo, memory: Memory) -> None:
+    def __init__(
+        self, daily_wh: float, zone: ZoneInfo, memory: Memory, *, is_guessed: bool = False
+    ) -> None:
+        """Use that `is_guessed` is learnt a day late, when the heating has shown what it was."""
+        self._delay_hours = 24 * is_guessed
+        self._unlearnt: list[tuple[int, float]] = []
         self._zone = zone
         typical = [daily_wh * percent / 100 for percent in _TYPICAL_PERCENT]
         self._mean_wh = [memory.get(f"use_{hour}", wh) for hour, wh in enumerate(typical)]
@@ -46,10 +51,18 @@ class WaterUse:
         hour = datetime.fromtimestamp(now - elapsed_s / 2, self._zone).hour
         if hour != self._hour:
             if self._hour is not None and 0.9 * HOUR_S < self._watched_s < 1.1 * HOUR_S:
-                self._learn(self._hour, max(self._used_wh, 0))
+                self._unlearnt.append((self._hour, self._used_wh))
+                if len(self._unlearnt) > self._delay_hours:
+                    self._learn(*self._unlearnt.pop(0))
             self._hour, self._used_wh, self._watched_s = hour, 0, 0
         self._used_wh += used_wh
         self._watched_s += elapsed_s
+
+    def amend(self, more_wh: float) -> None:
+        """So much more left in the past day than was noted."""
+        if more_wh and (total_wh := sum(max(wh, 0) for _, wh in self._unlearnt)) > 0:
+            share = more_wh / total_wh
+            self._unlearnt = [(hour, wh + share * max(wh, 0)) for hour, wh in self._unlearnt]
 
     def expected_wh(self, start: float, end: float) -> float:
         total_wh = 0.0
@@ -62,11 +75,14 @@ class WaterUse:
         return self._draws_wh[_hours(start, end, self._zone)[0][0]]
 
     def _learn(self, hour: int, used_wh: float) -> None:
+        used_wh = max(used_wh, 0)
+        # A guess is smoother than the truth.
+        square = used_wh * max(used_wh, 2 * _TYPICAL_DRAW_WH if self._delay_hours else 0)
         days = self._hours_seen // 24 + 1
         self._mean_wh[hour] += (used_wh - self._mean_wh[hour]) / min(
             days + _PRIOR_DAYS, _MEMORY_DAYS
         )
-        self._mean_square[hour] += (used_wh**2 - self._mean_square[hour]) / min(
+        self._mean_square[hour] += (square - self._mean_square[hour]) / min(
             days + _SPREAD_PRIOR_DAYS, _SPREAD_MEMORY_DAYS
         )
         self._hours_seen += 1

@@ -87,7 +87,7 @@ async def test_an_inverter_is_curtailed_and_released(connect):
 @pytest.mark.parametrize("model", ["mypv-ac-thor", "mypv-ac-elwa-2"])
 async def test_a_heater_follows_its_set_point(connect, model):
     house, settings = await connect(model, tank=TankSpec(start_c=47))
-    heater = connect.wiring.heater("tank", SwitchableSettings(**settings))
+    heater = connect.wiring.heater("tank", SwitchableSettings(**settings), 3000)
     await connect.wait(0)
     await heater.set_power(640)
     assert (house.powers().heater_w, heater.temperature_c) == (640, 47)
@@ -96,7 +96,7 @@ async def test_a_heater_follows_its_set_point(connect, model):
 @pytest.mark.parametrize("model", ["huawei-sun2000", "sungrow-sh"])
 async def test_a_battery_is_forced_both_ways_and_released(connect, model):
     house, settings = await connect(model, battery=BatterySpec())
-    battery = connect.wiring.battery("battery", BatterySettings(**settings))
+    battery = connect.wiring.battery("battery", BatterySettings(**settings), 5000)
     await connect.wait(0)
     assert battery.soc_pct == 50
     for power_w in (1200, -800, 0):

@@ -13,6 +13,7 @@ from simulators.clock import VirtualClock
 from simulators.devices import DeviceSpec, serve_bench
 from simulators.physics import ArraySpec, BatterySpec, CarSpec, House, HouseSpec, Visit
 from tests.edge_agent.bench import MIDNIGHT, PERIOD_S, Home, wired
+from tests.edge_agent.devices.modbus.wire import RATINGS
 
 DAY = 1440
 PARKED = (CarSpec(visits=(Visit(0, math.inf, 90_000),)),)
@@ -146,7 +147,7 @@ async def alone(model):
 @pytest.mark.parametrize(("model", "after_w"), [("sungrow-sh", 2000), ("sungrow-sh-ems", -500)])
 async def test_only_a_sungrow_in_external_mode_falls_back_by_itself(model, after_w):
     async with alone(model) as (house, clock, wiring, served, cycles):
-        battery = wiring.battery("it", BatterySettings(**served.settings, timeout_s=30))
+        battery = wiring.battery("it", BatterySettings(**served.settings, timeout_s=30), 5000)
         for _ in range(2):
             await cycles(12, battery.force, 2000)
             assert house.powers().battery_w == 2000
@@ -168,7 +169,9 @@ async def test_only_a_sungrow_in_external_mode_falls_back_by_itself(model, after
 )
 async def test_an_ignored_command_is_a_refusal(model, role, settings, command, value, switch):
     async with alone(model) as (_, _, wiring, served, cycles):
-        part = getattr(wiring, role)("it", settings(**served.settings, timeout_s=30))
+        part = getattr(wiring, role)(
+            "it", settings(**served.settings, timeout_s=30), *RATINGS[role]
+        )
         if model == "alfen-eve":
             await cycles(1, part.set_current, 0)
         served.faults.ignores_commands = True

@@ -169,6 +169,7 @@ async def test_a_solaredge_that_is_silent_on_its_batterys_registers_is_still_rea
 async def test_an_sma_at_night_is_asleep_at_0_w(reference, profile):
     unit, _ = captured(reference, "sunspec_sma_sb36_day")
     async with home_with(unit, profile) as home:
+        home.clock.advance_to(12 * 3600)
         unit.holding[SMA_POWER] = 0x8000
         await home.run()
         assert home.inverter.power_w is None
@@ -187,7 +188,7 @@ async def test_an_sma_gets_the_percentage_of_its_own_rating_and_nothing_else(ref
         await home.run(90)
         assert (unit.sent(), home.inverter.device.timeout_s) == ([lift], 0)
         await home.run(3600, limit_w=2000)
-        assert (set(unit.sent()), home.problems) == ({limit}, "")
+        assert (set(unit.sent()), home.inverter.device.refusal) == ({limit}, None)
         home.household.wiring.close()
         home.start()
         await home.run(90)

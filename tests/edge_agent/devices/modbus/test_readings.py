@@ -110,7 +110,7 @@ async def test_the_channel_picks_the_second_meter():
 )
 async def test_captured_inverters(reference, name, profile, unit_id, can_curtail):
     unit, dump = captured(reference, name)
-    inverter = await read(unit, "inverter", profile, unit_id)
+    inverter = await read(unit, "inverter", profile, unit_id, peak_kw=175)
     assert inverter.power_w == pytest.approx(dump["expected"]["power_w"])
     assert inverter.counter_wh == pytest.approx(dump["expected"]["energy_wh"])
     assert inverter.can_curtail is can_curtail
@@ -210,13 +210,6 @@ async def test_faults(role, profile, unit_id, unit):
         ),
         ("r4dcb08_manual_examples", "thermometer", "r4dcb08", {}, {"temperature_c": 21.9}),
         (
-            "r4dcb08_manual_examples",
-            "thermometer",
-            "r4dcb08",
-            {"channel": 2},
-            {"temperature_c": -11.2},
-        ),
-        (
             "keba_idle",
             "charger",
             "keba-p30",
@@ -281,7 +274,16 @@ async def test_exactly_85_degrees_counts_only_if_the_water_got_there():
     unit, seen = Unit(), []
     async with line(unit) as served:
         thermometer = served.connect("thermometer", "r4dcb08")
-        for unit.holding[0] in (850, 500, 850, 850, 845, 850):
+        for unit.holding[0] in (850, 800, 850, 850, 845, 850):
             await served.cycle()
             seen.append(thermometer.temperature_c)
-    assert seen == [None, 50, None, None, 84.5, 85]
+    assert seen == [None, 80, None, None, 84.5, 85]
+
+
+async def test_a_frost_is_decoded_but_not_believed_of_water(reference):
+    unit, _ = captured(reference, "r4dcb08_manual_examples")
+    async with line(unit) as served:
+        sensor = served.connect("thermometer", "r4dcb08", channel=2)
+        await served.cycle()
+        assert sensor.device.reading("temperature_c") == pytest.approx(-11.2)
+        assert sensor.temperature_c is None

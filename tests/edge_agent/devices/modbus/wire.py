@@ -11,6 +11,8 @@ from edge_agent.devices import settings
 from edge_agent.devices.wiring import Wiring
 from simulators.clock import VirtualClock
 
+RATINGS = {"heater": [9000], "relay": [3000], "charger": [32], "battery": [10_000]}
+
 
 class Unit:
     """Serves exactly these words, and refuses any other read. Keeps each write as hex."""
@@ -94,12 +96,12 @@ class Line:
     def connect(self, role, profile, folder=None, **more):
         more = {"url": self.url, "profile": profile, "timeout_s": 20, **more}
         if role == "inverter":
-            more["peak_kw"] = 5
+            more.setdefault("peak_kw", 5)
         kind = "Switchable" if role == "heater" else role.title()
         model = getattr(settings, f"{kind}Settings")
         arguments = [model.model_validate(more, context={"profiles_folder": folder})]
         names = [] if role in ("meter", "inverter") else [role]
-        return getattr(self.wiring, role)(*names, *arguments)
+        return getattr(self.wiring, role)(*names, *arguments, *RATINGS.get(role, ()))
 
     async def cycle(self, command=None, *arguments, times=1):
         for _ in range(times):

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from edge_agent.devices import roles
 from edge_agent.devices import settings as devices
+from edge_agent.loads.battery.taper import Taper
 from edge_agent.loads.load import FlexibleLoad, Gauge, Limits
 from edge_agent.loads.look_ahead import Prospect, Reservoir, Schedule, Slot, look_ahead
 from edge_agent.loads.needs import Need, Window
@@ -13,6 +14,7 @@ from edge_agent.loads.outputs import Output
 from edge_agent.loads.settings import LoadSettings
 from edge_agent.loads.site import Memory, Site
 from gridpact.intervals import Interval
+from gridpact.market.ramp import Demand
 from gridpact.names import DisplayName
 from gridpact.units import DAY_S, WH_PER_KWH, energy_wh
 
@@ -56,12 +58,14 @@ class Battery(FlexibleLoad):
     runs_itself = True
 
     def __init__(self, settings: BatterySettings, site: Site) -> None:
-        battery = site.wiring.battery(settings.name, settings)
-        output = _BatteryOutput(battery, settings.power_kw * WH_PER_KWH, settings.phases)
+        rated_w = settings.power_kw * WH_PER_KWH
+        battery = site.wiring.battery(settings.name, settings, rated_w)
+        output = _BatteryOutput(battery, rated_w, settings.phases)
         super().__init__(settings.name, output, site.period_s, looks_ahead=True)
         self._settings = settings
         self._battery = battery
         self._wh_per_pct = settings.capacity_kwh * WH_PER_KWH / 100
+        self._taper = Taper(rated_w, self._wh_per_pct)
 
     @property
     def soc_pct(self) -> float | None:
@@ -77,7 +81,13 @@ class Battery(FlexibleLoad):
 
     @property
     def problem(self) -> str | None:
-        return "left to itself: its charge cannot be read" if self.soc_pct is None else None
+        if self.soc_pct is None:
+            return "left to itself: its charge cannot be read"
+        return "left to itself: it does not follow commands" if self._taper.is_refusing else None
+
+    def update(self, now: float, elapsed_s: float) -> None:
+        output = self.output
+        self._taper.take(output.commanded_w, output.power_w, self.soc_pct, elapsed_s)
 
     def need(self, start: float, now: float) -> Need | None:
         return None
@@ -85,7 +95,7 @@ class Battery(FlexibleLoad):
     def windows(self, now: float, until: float) -> Iterator[Window]:
         """It may want to fill up once a day."""
         usable_wh = (100 - self._settings.reserve_pct) * self._wh_per_pct
-        while now < until and self.soc_pct is not None:
+        while now < until and not self.problem:
             yield Window(now, now + DAY_S, usable_wh, self.output.rated_w)
             now += DAY_S
 
@@ -93,7 +103,7 @@ class Battery(FlexibleLoad):
         self, intervals: Sequence[Interval], prospects: Sequence[Prospect], now: float
     ) -> Schedule | None:
         settings, soc_pct = self._settings, self.soc_pct
-        if soc_pct is None:
+        if soc_pct is None or self.problem:
             return None
         efficiency = (settings.efficiency_pct / 100) ** 0.5
         coming_wh = energy_wh(self.output.mean_w, max(intervals[0].start - now, 0))
@@ -109,10 +119,27 @@ class Battery(FlexibleLoad):
             efficiency=efficiency,
             wear_per_kwh=settings.wear_per_kwh,
         )
-        return look_ahead(store, prospects)
+        demands, draws_wh = look_ahead(store, prospects)
+        start_pct, length_s = soc_pct + stored_wh / self._wh_per_pct, intervals[0].length_s
+        least_wh, most_wh = (self._taper.able_wh(way, start_pct, length_s) for way in (-1, 1))
+        most_wh = min(most_wh, energy_wh(self.output.able_w, length_s))
+        draws_wh[0] = min(max(draws_wh[0], least_wh), most_wh)
+        return Schedule(_between(demands, least_wh, most_wh), draws_wh)
 
     def limits(self, now: float) -> Limits:
         rated_w, soc_pct = self.output.rated_w, self.soc_pct
-        if soc_pct is None:
+        if soc_pct is None or self.problem:
             return Limits(0, 0)
         return Limits(-rated_w if soc_pct > self._settings.reserve_pct else 0, rated_w)
+
+
+def _between(demands: Sequence[Demand], least_wh: float, most_wh: float) -> list[Demand]:
+    """Cuts off what the steps reach below one net energy and above another."""
+    first, *steps = demands
+    at_wh = first.required_wh
+    kept = [first._replace(required_wh=min(max(at_wh, least_wh), most_wh))]
+    for step in steps:
+        low_wh, at_wh = at_wh, at_wh + step.flexible_wh
+        if (wh := min(at_wh, most_wh) - max(low_wh, least_wh)) > 1e-6:
+            kept.append(step._replace(flexible_wh=wh))
+    return kept

@@ -1,0 +1,50 @@
+"""Tells a device that has frozen from one that has nothing new to say.
+
+Both repeat their values. But power that flows has to show in the counter, and a counter that owes
+more than its own steps can hide has stopped.
+"""
+
+from collections.abc import Hashable
+
+from gridpact.units import energy_wh
+
+LAG_S = 40
+"""How old the readings of a slow but healthy device can be."""
+_COARSEST_STEP_WH = 100.0
+_LEAST_OWED_WH = 25
+# With the power alive, only the counter is in question, and some count whole kWh.
+_MOST_OWED_WH = 2200
+
+
+class Standstill:
+    def __init__(self) -> None:
+        self.moved_at: float | None = None
+        """When any of its measurements last changed."""
+        self.doubt: str | None = None
+        """Why none of them is believed. It holds until one changes."""
+        self.owed_wh = 0.0
+        """What its power has come to since its counter last moved."""
+        self._values: Hashable = None
+        self._counted_wh: float | None = None
+        self._step_wh = _COARSEST_STEP_WH
+        self._read_at = 0.0
+
+    @property
+    def has_counter_stopped(self) -> bool:
+        return bool(self._counted_wh) and self.owed_wh > _MOST_OWED_WH
+
+    def take(self, values: Hashable, power_w: float, counted_wh: float | None, at: float) -> None:
+        """`counted_wh` is the sum of the counters that `power_w` should move."""
+        if self.moved_at is None or values != self._values:
+            self.moved_at, self._values, self.doubt = at, values, None
+        before_wh, span_s, self._read_at = self._counted_wh, at - self._read_at, at
+        if counted_wh is not None and before_wh is not None:
+            self.owed_wh += energy_wh(abs(power_w), span_s)
+        if counted_wh != before_wh:
+            if counted_wh and before_wh and counted_wh > before_wh:
+                self._step_wh = min(self._step_wh, counted_wh - before_wh)
+            self._counted_wh, self.owed_wh = counted_wh, 0
+        still_s = at - self.moved_at
+        is_owing = energy_wh(abs(power_w), still_s) > max(2.2 * self._step_wh, _LEAST_OWED_WH)
+        if counted_wh and is_owing and still_s >= LAG_S:
+            self.doubt = "its readings stand still while power flows"

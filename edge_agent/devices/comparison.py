@@ -1,0 +1,34 @@
+"""Hands the judges of agreement what the meter and the other devices say in one cycle."""
+
+from collections.abc import Sequence
+
+from edge_agent.devices.belief.agreement import HiddenSource, MeterCheck
+from edge_agent.devices.roles import Meter, Part, Relay
+
+
+class Comparison:
+    def __init__(self, meter: Meter) -> None:
+        self._meter = meter
+        self._meter_check = MeterCheck(meter.standstill)
+        self._hidden_source = HiddenSource()
+        self._meter_polls = 0
+
+    def take(self, parts: Sequence[Part], at: float) -> None:
+        meter = self._meter
+        if meter.poll_count == self._meter_polls:
+            return
+        self._meter_polls = meter.poll_count
+        relays = [part for part in parts if isinstance(part, Relay)]
+        flows_w = {id(part): flow_w for part in parts if (flow_w := part.flow_w) is not None}
+        if meter.power_w is not None:
+            self._meter_check.take(meter.power_w, flows_w, at)
+        house_w = None if meter.power_w is None else meter.power_w - sum(flows_w.values())
+        if house_w is not None:
+            self._hidden_source.take(house_w, at)
+        is_unread = any(part.flow_w is None for part in parts if part.can_feed)
+        is_masked = is_unread or self._hidden_source.is_likely
+        for relay in relays:
+            asked_w = relay.rated_w if relay.is_on else 0
+            relay.witness.take(house_w, asked_w, at, is_masked=is_masked)
+        for part in parts:
+            part.own_reading.take(house_w, part.asked_w, part.device.reading("power_w"), at)
