@@ -15,14 +15,15 @@ def last_start_draws_wh(
     Each slot of a run takes the least current, and the rest goes to the cheapest of them.
     """
     need_wh, slots = store.slots[-1].least_wh, store.slots
-    beyond = outbidding_price([each.buy_price for each in prospects])
+    scale = prospects[0].price_scale
+    beyond = outbidding_price([each.buy_price for each in prospects], scale)
     best: tuple[float, int, list[float]] = (inf, 0, [])
     for first in range(len(slots)):
         for end in range(first + 1, len(slots) + 1):
             draws_wh, offers, cost = [0.0] * len(slots), [], 0.0
             for index in range(first, end):
                 open_s, prospect = slots[index].open_s, prospects[index]
-                price = prospect.buy_price + CERTAINTY_PER_KWH * bool(index)
+                price = prospect.buy_price + CERTAINTY_PER_KWH * scale * bool(index)
                 most_wh = energy_wh(store.charge_w, open_s)
                 # The last slot may end early.
                 least_wh = min(energy_wh(least_w, open_s), most_wh) if index < end - 1 else 0
