@@ -84,6 +84,17 @@ segment_markets = Table(
     Column("export_limit_wh", BigInteger, nullable=False),
 )
 
+# `SegmentSettlement` explains the columns. A correction replaces the row.
+segment_settlements = Table(
+    "segment_settlements",
+    metadata,
+    Column("start", BigInteger, primary_key=True),
+    Column("segment", String, primary_key=True),
+    Column("flow_wh", BigInteger, nullable=False),
+    Column("limit_wh", BigInteger, nullable=False),
+    Column("scarcity_nano", BigInteger, nullable=False),
+)
+
 contracts = Table(
     "contracts",
     metadata,

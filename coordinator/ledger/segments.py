@@ -1,4 +1,4 @@
-"""The tree that was in force in each interval, and what the real-time market did on it."""
+"""The tree that was in force in each interval, and what its markets and its meters showed."""
 
 import json
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sqlalchemy as sql
 
 from coordinator.ledger.bulk import insert_rows
-from coordinator.ledger.schema import segment_markets, trees
+from coordinator.ledger.schema import segment_markets, segment_settlements, trees
 from coordinator.segments.tree import Place, Segment, Tree
 
 _IN_FORCE = (
@@ -34,6 +34,16 @@ class SegmentRecord(NamedTuple):
     export_limit_wh: int
 
 
+class SegmentSettlement(NamedTuple):
+    segment: str
+    flow_wh: int
+    """By the homes' meters, at the worst."""
+    limit_wh: int
+    """In the direction of that flow."""
+    scarcity_nano: int
+    """What homes were charged for its limits."""
+
+
 def note_tree(connection: sql.Connection, start: int, tree: Tree | None) -> None:
     """The tree holds from the interval with this start."""
     body = tree and json.dumps([tree.segments, tree.places], sort_keys=True)
@@ -48,6 +58,13 @@ def tree_at(connection: sql.Connection, start: int) -> Tree | None:
 
 def insert_segments(connection: sql.Connection, start: int, rows: Sequence[SegmentRecord]) -> None:
     insert_rows(connection, segment_markets, [(start, *row) for row in rows])
+
+
+def replace_settlements(
+    connection: sql.Connection, start: int, rows: Sequence[SegmentSettlement]
+) -> None:
+    anew = ", ".join(f"{name} = excluded.{name}" for name in SegmentSettlement._fields[1:])
+    insert_rows(connection, segment_settlements, [(start, *row) for row in rows], on_conflict=anew)
 
 
 def segment_records(connection: sql.Connection, start: int) -> dict[str, SegmentRecord]:

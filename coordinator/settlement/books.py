@@ -24,6 +24,12 @@ from coordinator.ledger.schema import (
     settled_intervals,
     settlements,
 )
+from coordinator.ledger.segments import (
+    SegmentSettlement,
+    replace_settlements,
+    segment_records,
+    tree_at,
+)
 from coordinator.settlement.facts import Facts, Traded
 from coordinator.settlement.reckoning import Amounts, Kind
 from gridpact.intervals import Interval
@@ -94,6 +100,7 @@ class IntervalBooks:
 
     def traded(self, bidders: set[str]) -> Traded:
         rows = {Stage(row.stage): row for row in self._read(_MARKETS)}
+        tree = tree_at(self._connection, self.interval.start)
         return Traded(
             {stage: market_record(row) for stage, row in rows.items()},
             {
@@ -102,6 +109,8 @@ class IntervalBooks:
             },
             bidders,
             {row.home: Flexibility.from_json(row.answers) for row in self._read(_FLEXIBILITY)},
+            tree,
+            segment_records(self._connection, self.interval.start) if tree else {},
         )
 
     def awarded(self) -> dict[Stage, set[str]]:
@@ -169,6 +178,9 @@ class IntervalBooks:
             marks = (False, each.provisional, each.official)
             rows.append((next(sequences), home, *when, *metered, *money, *marks, *each.neighbours))
         insert_rows(self._connection, settlements, rows)
+
+    def note_segments(self, segments: Sequence[SegmentSettlement]) -> None:
+        replace_settlements(self._connection, self.interval.start, segments)
 
     def close(self, tariff: str, facts: Facts, *, provisional: bool) -> None:
         values = {

@@ -7,6 +7,8 @@ from functools import cached_property
 
 from coordinator.ledger import MarketRecord
 from coordinator.ledger.flexibility import Flexibility
+from coordinator.ledger.segments import SegmentRecord
+from coordinator.segments.tree import Tree
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Contract, Stage
 from gridpact.market.settlement import Reading
@@ -21,6 +23,8 @@ class Traded:
     bidders: Collection[str] = ()
     """The homes that were in the real-time market."""
     flexibility: Mapping[str, Flexibility] = field(default_factory=dict)
+    tree: Tree | None = None
+    segments: Mapping[str, SegmentRecord] = field(default_factory=dict)
 
     @property
     def market(self) -> MarketRecord | None:

@@ -1,6 +1,6 @@
 """Puts an interval's facts into the terms of `scarcity`, for each direction of the area's limit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from coordinator.ledger import MarketRecord
@@ -58,7 +58,7 @@ class AreaLimit:
         self._tariff = tariff
         self._facts = facts
         self._pricing = pricing
-        self._usable = 1 - tariff.grid.margin if tariff.grid and pricing.grid else 1
+        self.usable = 1 - tariff.grid.margin if tariff.grid and pricing.grid else 1
         self._limits_wh: dict[int, int] = {}
         # With no market, no home had the chance to contract, so none is made to pay for scarcity.
         if pricing.plants:
@@ -71,15 +71,14 @@ class AreaLimit:
         """An equal part of what the market may sell. None where no limit applies."""
         if sign not in self._limits_wh:
             return None
-        return round(self._usable * self._limits_wh[sign]) // max(len(self._facts.readings), 1)
+        return round(self.usable * self._limits_wh[sign]) // max(len(self._facts.readings), 1)
 
-    def sides(self) -> Iterator[tuple[Limit, Mapping[str, User]]]:
-        facts, market = self._facts, self._facts.traded.market
+    def sides(self) -> Iterator[tuple[Side, Limit]]:
+        market = self._facts.traded.market
         for sign in self._limits_wh:
             assert market, "limits come from a market"
-            side, firm_wh = self._side(market, sign), self.firm_wh(sign) or 0
-            users = {home: side.user(facts, home, firm_wh) for home in facts.readings}
-            yield self._limit(side), users
+            side = self._side(market, sign)
+            yield side, self._limit(side)
 
     def _side(self, market: MarketRecord, sign: int) -> Side:
         plain_price = self._pricing.traded_band(market)[sign == IMPORT]
@@ -90,7 +89,7 @@ class AreaLimit:
         tariff, pricing, traded, sign = self._tariff, self._pricing, self._facts.traded, side.sign
         local_wh = sign * pricing.generated_wh if pricing.grid else 0
         sold_wh = sign * (sum(traded.held_wh[home] for home in traded.bidders) + self._absent_wh())
-        usable_wh = round(self._usable * self._limits_wh[sign]) + local_wh
+        usable_wh = round(self.usable * self._limits_wh[sign]) + local_wh
         low, high = pricing.band
         premium = tariff.scarcity_price - high if sign == IMPORT else low - tariff.glut_price
         return Limit(

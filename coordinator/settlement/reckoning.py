@@ -5,17 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
+from coordinator.ledger.segments import SegmentSettlement
+from coordinator.segments.layout import Layout
 from coordinator.settings.grid import GRID
 from coordinator.settlement.facts import Facts
 from coordinator.settlement.limits import EXPORT, IMPORT, AreaLimit
+from coordinator.settlement.neighbours import trace_energy
 from coordinator.settlement.pricing import Pricing
 from coordinator.settlement.scarcity import share_scarcity
+from coordinator.settlement.segments import SegmentLimits
 from coordinator.settlement.tariff import Tariff
 from gridpact.market.contracts import Stage
 from gridpact.market.settlement import Neighbours, Rates, Settlement
 
 # No agent's name can hold a bracket.
 FEES, SCARCITY, LOSSES = "(fees)", "(scarcity)", "(losses)"
+NETWORK = "(network)"
 
 
 class Kind(StrEnum):
@@ -43,6 +48,7 @@ class Reckoning:
     amounts: Amounts = field(default_factory=lambda: defaultdict(Counter))
     rates: dict[str, Rates] = field(default_factory=dict)
     neighbours: dict[str, Neighbours] = field(default_factory=dict)
+    segments: list[SegmentSettlement] = field(default_factory=list)
 
     def pay(self, kind: Kind, payer: str, payee: str, amount_nano: int) -> None:
         if amount_nano:
@@ -62,11 +68,23 @@ def reckon(tariff: Tariff, facts: Facts) -> Reckoning:
     _pay_for_energy(books, tariff, facts)
     _reprice_contracts(books, tariff, facts, pricing)
     _cap_bills(books, tariff, facts, pricing, area)
-    for limit, users in area.sides():
+    segments = None
+    if tree := facts.traded.tree:
+        layout = Layout(tree, facts.readings)
+        segments = SegmentLimits(layout, facts, area.usable)
+        _pay_segment_fees(books, facts, pricing, layout)
+    for side, limit in area.sides():
+        firm_wh = area.firm_wh(side.sign) or 0
+        if segments:
+            shares = segments.share(side, limit, firm_wh)
+        else:
+            users = {home: side.user(facts, home, firm_wh) for home in facts.readings}
+            shares = share_scarcity(limit, users)
         books.pay(Kind.SCARCITY, SCARCITY, tariff.supplier, limit.relief_nano)
-        for home, share in share_scarcity(limit, users).items():
+        for home, share in shares.items():
             books.pay(Kind.SCARCITY, home, SCARCITY, share.charge - share.reward)
             books.pay(Kind.REBATE, SCARCITY, home, share.dividend)
+    books.segments = segments.settlements() if segments else []
     _pay_the_grid(books, tariff, facts, pricing)
     return books
 
@@ -158,6 +176,20 @@ def _cap_bills(
         )
         if most_nano is not None:
             books.pay(Kind.REBATE, tariff.supplier, home, max(books.owed_nano(home) - most_nano, 0))
+
+
+def _pay_segment_fees(books: Reckoning, facts: Facts, pricing: Pricing, layout: Layout) -> None:
+    net_wh = {home: reading.net_wh for home, reading in facts.readings.items()}
+    low, high = pricing.band
+    for home, (local_wh, fees_nano, spared_nano) in trace_energy(layout, net_wh).items():
+        books.pay(Kind.NETWORK, home, NETWORK, fees_nano)
+        # Local energy also fetches the area's price, where the grid's own would have been worse.
+        if net_wh[home] > 0:
+            spared_nano += local_wh * (high - pricing.price)
+            books.neighbours[home] = Neighbours(local_wh, 0, spared_nano)
+        else:
+            spared_nano += local_wh * (pricing.price - low)
+            books.neighbours[home] = Neighbours(0, local_wh, spared_nano)
 
 
 def _pay_the_grid(books: Reckoning, tariff: Tariff, facts: Facts, pricing: Pricing) -> None:

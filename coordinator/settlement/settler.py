@@ -4,7 +4,7 @@ Both are one step: work out the whole interval, and post what the journal lacks 
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Set
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import lru_cache
 from math import gcd
@@ -18,6 +18,7 @@ from coordinator.ledger import Ledger
 from coordinator.ledger.ledger import mark_stale
 from coordinator.ledger.prices import price_changes, spot_price, spot_prices
 from coordinator.ledger.schema import markets, settled_intervals
+from coordinator.ledger.segments import SegmentSettlement
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.books import IntervalBooks
 from coordinator.settlement.facts import Facts, Traded
@@ -63,10 +64,12 @@ class _Outcome(NamedTuple):
     settlements: Mapping[str, Settlement]
     """Those that are new or have changed."""
     provisional: bool
+    segments: Sequence[SegmentSettlement]
 
     def write(self, books: IntervalBooks, now: float, note: tuple[str, str] | None = None) -> None:
         books.post(self.due, now, note)
         books.issue(self.settlements)
+        books.note_segments(self.segments)
         books.close(self.tariff_json, self.facts, provisional=self.provisional)
 
     def by_account(self) -> Counter[str]:
@@ -204,7 +207,7 @@ class Settler:
             or replace(each, rates=earlier[home].rates) != earlier[home]
             or any(amounts[home] for amounts in due.values())
         }
-        return _Outcome(tariff_json, facts, due, changed, provisional)
+        return _Outcome(tariff_json, facts, due, changed, provisional, reckoning.segments)
 
     def _stand_ins(
         self, books: IntervalBooks, traded: Traded, read: Set[str], awarded: Set[str]

@@ -80,6 +80,9 @@ class Costs:
             import_wh=bill.import_wh,
             export_wh=bill.export_wh,
             provisional_intervals=bill.provisional_intervals,
+            from_neighbours_wh=bill.from_neighbours_wh,
+            to_neighbours_wh=bill.to_neighbours_wh,
+            neighbours_saved=bill.neighbours_saved_nano / _NANO,
         )
 
 

@@ -64,6 +64,9 @@ class Cost:
     import_wh: int
     export_wh: int
     provisional_intervals: int = 0
+    from_neighbours_wh: int = 0
+    to_neighbours_wh: int = 0
+    neighbours_saved: float = 0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,7 +49,7 @@ class Rates:
 
 
 class Neighbours(NamedTuple):
-    """What a home had from its neighbours and gave to them, and the fees that this saved it."""
+    """What a home had from its neighbours and gave to them, and what that saved it."""
 
     from_wh: int = 0
     to_wh: int = 0

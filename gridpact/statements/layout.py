@@ -14,6 +14,7 @@ from gridpact.errors import InputError
 from gridpact.market.settlement import Bill
 from gridpact.programs import print_json
 from gridpact.statements.period import Period
+from gridpact.units import kwh
 
 CsvFlag = Annotated[bool, typer.Option("--csv", help="Print CSV, with exact amounts.")]
 
@@ -133,7 +134,18 @@ def _text(statement: Statement) -> str:
         notes.append("An estimated interval is corrected when its reading arrives.")
     if total.provisional_intervals:
         notes.append("* Provisional: a price is not yet published, and is corrected when it is.")
+    if statement.home and (note := neighbours_note(total, statement.currency)):
+        notes.append(note)
     return "\n".join([title, "", *table, "", *notes])
+
+
+def neighbours_note(bill: Bill, currency: str) -> str:
+    """Empty if the home had nothing to do with any."""
+    if not (bill.from_neighbours_wh or bill.to_neighbours_wh):
+        return ""
+    had, gave = (f"{kwh(wh):,.1f} kWh" for wh in (bill.from_neighbours_wh, bill.to_neighbours_wh))
+    saved = _money(bill.neighbours_saved_nano, places=2)
+    return f"{had} came from neighbours and {gave} went to them, which saved {saved} {currency}."
 
 
 def bill_cells(bill: Bill, *, places: int) -> list[str]:

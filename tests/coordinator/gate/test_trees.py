@@ -1,70 +1,13 @@
-"""Gates on a tree, over loopback gRPC. The grid sells at 0.15, and the supplier's fee is 0.01."""
-
-from collections import Counter
+"""Gates on a tree, over loopback gRPC."""
 
 import pytest
 from structlog.testing import capture_logs
 
-from coordinator.ledger.segments import segment_records
 from gridpact.errors import InputError
-from gridpact.market.contracts import MarketId, Stage
 from gridpact.market.preferences import Flexible
-from tests.coordinator.grid.test_gates import flat, needing, street  # noqa: F401
+from tests.coordinator.elm_street import CAR, STREET, TANK, drawn_wh, segments
+from tests.coordinator.grid.test_gates import needing
 from tests.coordinator.street import FIRST, REAL_TIME, silent
-
-STREET = """
-[[segments]]
-name = "elm"
-import_kw = 40
-fee_per_kwh = 0.02
-homes = ["lost"]
-three_phase_homes = ["big"]
-
-[[segments]]
-name = "a"
-parent = "elm"
-phase = "a"
-import_kw = 10
-homes = ["a1", "a2"]
-
-[[segments]]
-name = "b"
-parent = "elm"
-phase = "b"
-import_kw = 10
-export_kw = 3
-homes = ["b1", "b2"]
-
-[[segments]]
-name = "c"
-parent = "elm"
-phase = "c"
-import_kw = 10
-"""
-CAR, TANK = (Flexible(7, 0.6),), (Flexible(3, 0.3),)
-
-
-@pytest.fixture
-def elm(street, tmp_path):  # noqa: F811
-    async def start(text=STREET, margin=0, price=0.1, **market):
-        (path := tmp_path / "segments.toml").write_text(text)
-        grid = {"import_limit_kw": 100, "segments": path, "margin": margin, "peak_home_kw": 1}
-        await street.start(flat(price), grid, **market)
-        return street
-
-    return start
-
-
-def drawn_wh(area, interval=FIRST):
-    drawn = Counter()
-    for stage in Stage:
-        drawn.update(area.ledger.positions_wh(MarketId(interval, stage)))
-    return drawn
-
-
-def segments(area, interval=FIRST):
-    with area.ledger.snapshot() as connection:
-        return segment_records(connection, interval.start)
 
 
 async def test_a_full_phase_has_its_own_price_and_the_others_do_not_pay_it(elm):

@@ -49,6 +49,7 @@ class GridStreet(Street):
             grid=grid,
             generators=list(generators),
         )
+        self.used_settings = settings
         opening = open_coordinator(settings, self.clock, prices=prices)
         self.coordinator = await self._running.enter_async_context(opening)
         self.ledger, self.gate = self.coordinator.ledger, self.coordinator.gate

@@ -1,0 +1,3 @@
+from tests.coordinator.elm_street import elm
+
+__all__ = ["elm"]
