@@ -17,6 +17,7 @@ from coordinator.commands.prices import prices
 from coordinator.commands.rebill import rebill
 from coordinator.commands.revoke import revoke
 from coordinator.commands.run import run
+from coordinator.commands.segments import segments
 from coordinator.commands.statement import statement
 from coordinator.commands.status import status
 from gridpact.programs import new_program
@@ -25,7 +26,7 @@ program = new_program("The supplier's service: it clears the markets and keeps t
 
 for command in (
     *(init, run, status, invite, revoke, prices),
-    *(meter_file, statement, feeder, cables, backup, restore, archive),
+    *(meter_file, statement, feeder, segments, cables, backup, restore, archive),
     *(invoice, close, invoices, adjust, rebill, official),
 ):
     program.command()(command)

@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+from coordinator.commands.segments import print_tree
 from coordinator.segments.file import tree_as_toml
 from gridpact.errors import InputError
-from gridpact.programs import JsonFlag, print_json
+from gridpact.programs import JsonFlag
 
 
 def cables(
@@ -38,18 +39,8 @@ def cables(
             raise InputError.at(out, f"cannot be written: {error.strerror}") from error
     for note in network.notes:
         print(f"note: {note}", file=sys.stderr)
-    homes: dict[str, list[str]] = {each.name: [] for each in tree.segments}
-    for home, place in tree.places.items():
-        for name in {above for each in place.segments for above in tree.path(each)}:
-            homes[name].append(home)
+    print_tree(tree, as_json=as_json)
     if as_json:
-        print_json([each._asdict() | {"homes": homes[each.name]} for each in tree.segments])
         return
-    labels = ["  " * (len(tree.path(each.name)) - 1) + each.name for each in tree.segments]
-    width = max(map(len, ["Segment", *labels]))
-    print(f"{'Segment':{width}}  Homes  Import kW  Export kW")
-    for label, each in zip(labels, tree.segments, strict=True):
-        count = len(homes[each.name])
-        print(f"{label:{width}}  {count:5}  {each.import_kw:9.2f}  {each.export_kw:9.2f}")
     print(f"\nThese limits keep every cable within its rating, and every home within {band}.")
     print(f"Name {out} as segments in the settings' [grid]." if out else "--out writes the file.")

@@ -10,6 +10,7 @@ from coordinator.ledger.schema import settled_intervals
 from coordinator.monitoring.markets import Outcome, newest_outcomes
 from coordinator.monitoring.prices import PriceFacts, read_price_facts
 from coordinator.monitoring.roster import count_states
+from coordinator.monitoring.segments import SegmentFacts, read_segment_facts
 from coordinator.monitoring.timeline import Slot, read_timeline
 from coordinator.settings import CoordinatorSettings
 from gridpact.intervals import Interval
@@ -46,6 +47,7 @@ class Facts:
     first_provisional: int | None
     prices: PriceFacts | None
     """None without a grid."""
+    segments: SegmentFacts | None = None
 
 
 def read_facts(
@@ -83,6 +85,7 @@ def read_facts(
             provisional_intervals=provisional,
             first_provisional=first_provisional,
             prices=prices,
+            segments=read_segment_facts(connection, running, settled),
         )
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from functools import partial
+from operator import attrgetter
 
 from prometheus_client.core import Metric
 
 from coordinator.monitoring.facts import Facts
 from coordinator.monitoring.prices import PriceFacts
+from coordinator.monitoring.segments import SegmentFacts
 from coordinator.monitoring.status import Activity, Status
 from coordinator.settings import MarketSettings
 from gridpact.web.monitoring import metric_family
@@ -44,7 +46,23 @@ def _of_prices(facts: PriceFacts) -> Iterator[Metric]:
     yield _single("prices_missing_seconds", "Past time that has no price.", facts.missing_s)
 
 
+def _of_segments(facts: SegmentFacts) -> Iterator[Metric]:
+    yield _single("unplaced_homes", "Homes with no place in the tree.", len(facts.unplaced_homes))
+    for name, meaning, states, field in (
+        ("contracted_load_watts", "Of the running interval.", facts.traded, "load.power_w"),
+        ("limit_watts", "In the direction of that load.", facts.traded, "load.limit_w"),
+        ("price_per_kwh", "What its homes are paid now.", facts.traded, "price_per_kwh"),
+        ("premium_per_kwh", "What being full adds to that.", facts.traded, "premium_per_kwh"),
+        ("metered_load_watts", "Of the newest settled interval.", facts.metered, "power_w"),
+        ("metered_limit_watts", "In the direction of that load.", facts.metered, "limit_w"),
+    ):
+        values = {segment: attrgetter(field)(each) for segment, each in states.items()}
+        yield _family(f"segment_{name}", meaning, "segment", values)
+
+
 def _of_ledger(facts: Facts) -> Iterator[Metric]:
+    if facts.segments:
+        yield from _of_segments(facts.segments)
     if facts.prices:
         yield from _of_prices(facts.prices)
     yield _family("gateways", "Gateways in each state.", "state", facts.gateways)

@@ -7,6 +7,7 @@ from coordinator.monitoring import wording
 from coordinator.monitoring.facts import Facts
 from coordinator.monitoring.prices import price_warnings
 from coordinator.monitoring.roster import State
+from coordinator.monitoring.segments import segment_warnings
 from coordinator.settings import CoordinatorSettings
 from gridpact.intervals import Interval
 
@@ -107,5 +108,7 @@ def _warnings(
             f"the last settled interval drew {wording.kilo(metered_w)} kW,"
             f" past the limit of {wording.kilo(limit_w)} kW"
         )
+    if facts.segments:
+        yield from segment_warnings(facts.segments)
     if offline := facts.gateways.get(State.OFFLINE):
         yield f"{wording.counted(offline, 'gateway')} offline"

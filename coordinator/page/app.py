@@ -26,6 +26,7 @@ _View = Callable[[Views], Response]
 _VIEWS: dict[str, _View] = {
     "/": Views.overview,
     "/gateways": Views.gateways,
+    "/network": Views.network,
     "/markets": Views.markets,
     "/markets/{id}": Views.market,
     "/homes/{name}": Views.home,

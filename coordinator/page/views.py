@@ -12,21 +12,24 @@ from starlette.responses import Response
 
 from coordinator.ledger import Ledger
 from coordinator.ledger.names import names_of
+from coordinator.ledger.segments import tree_at
 from coordinator.links.contacts import Contact
 from coordinator.monitoring import wording
 from coordinator.monitoring.markets import net_sales_wh, newest_outcomes, outcome_by_id
 from coordinator.monitoring.roster import Entry, State, read_roster
+from coordinator.monitoring.segments import metered_in, scarcity_since, traded_in
 from coordinator.monitoring.status import Status
 from coordinator.monitoring.timeline import read_timeline
 from coordinator.page import trades
 from coordinator.page.charts import overview_charts
+from coordinator.page.network import outline
 from coordinator.page.query import NotFoundError, Query
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.statements import home_statement
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Stage
 from gridpact.names import id_of
-from gridpact.statements.layout import Statement, bill_cells, csv_rows
+from gridpact.statements.layout import Statement, bill_cells, csv_rows, neighbours_note
 from gridpact.statements.period import Period
 from gridpact.units import DAY_S, per_kwh
 from gridpact.web.pages import Templates
@@ -35,6 +38,7 @@ _ROWS = 50
 _AWARDS = 24
 _RECENT_MARKETS = 5
 _SPAN_DAYS = {"day": 1, "week": 7}
+_SCARCITY_DAYS = _SPAN_DAYS | {"month": 30, "year": 365}
 # A day of quarter hours. Shorter intervals get a shorter span.
 _MOST_INTERVALS_A_DAY = 96
 
@@ -47,6 +51,7 @@ _templates = Templates(
     trouble=wording.trouble,
     verdict=wording.verdict,
     per_kwh=per_kwh,
+    neighbours_note=neighbours_note,
     cells=partial(bill_cells, places=2),
 )
 
@@ -118,6 +123,33 @@ class Views:
             states=list(State),
             page=page,
             pages=pages,
+        )
+
+    def network(self) -> Response:
+        length_s, top = self.settings.market.interval_s, self.query.text("segment") or None
+        interval = Interval.containing(self.query.number("at", int(self.now)) or self.now, length_s)
+        span = self.query.choice("span", _SCARCITY_DAYS) or "month"
+        with self.ledger.snapshot() as connection:
+            tree = tree_at(connection, interval.start)
+            traded, metered = traded_in(connection, interval), metered_in(connection, interval)
+            since = int(self.now) - _SCARCITY_DAYS[span] * DAY_S
+            scarce = list(scarcity_since(connection, since, length_s).items())[:_ROWS]
+        if tree and top and top not in tree.by_name:
+            raise NotFoundError(f'there was no segment called "{top}" then')
+        rows = outline(tree, top) if tree else []
+        page, pages = self._paging(len(rows))
+        return self._render(
+            "network.html",
+            interval=interval,
+            top=top,
+            rows=rows[(page - 1) * _ROWS : page * _ROWS],
+            traded=traded,
+            metered=metered,
+            page=page,
+            pages=pages,
+            span=span,
+            spans=_SCARCITY_DAYS,
+            scarce=scarce,
         )
 
     def markets(self) -> Response:

@@ -81,6 +81,15 @@ class Tree:
         """The place of a home that the operator has not placed."""
         return Place.one_of(*self.by_name.keys() - {each.parent for each in self.segments})
 
+    @cached_property
+    def homes_behind(self) -> dict[str, list[str]]:
+        """The placed homes that may draw through each segment."""
+        homes: dict[str, list[str]] = {name: [] for name in self.by_name}
+        for home, place in self.places.items():
+            for name in {above for each in place.segments for above in self.path(each)}:
+                homes[name].append(home)
+        return homes
+
     def path(self, name: str | None) -> list[str]:
         """The segments that energy passes from the grid connection to this one, itself last."""
         upwards = []

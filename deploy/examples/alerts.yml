@@ -66,6 +66,25 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The newest settled interval drew {{ $value | humanize }}W, which is past its limit."
+      - alert: SegmentOverLimit
+        expr: >
+          abs(gridpact_coordinator_segment_metered_load_watts)
+          > gridpact_coordinator_segment_metered_limit_watts
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.segment }} carried {{ $value | humanize }}W, which is past its limit."
+      - alert: SegmentLongFull
+        expr: gridpact_coordinator_segment_premium_per_kwh != 0
+        for: 6h
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.segment }} has been full for six hours. The page /network shows what that costs."
+      - alert: HomesUnplaced
+        expr: gridpact_coordinator_unplaced_homes > 0
+        for: 2h
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} homes have no place in the tree, and take capacity from every segment."
       - alert: ImbalanceLarge
         expr: >
           abs(gridpact_coordinator_imbalance_watt_hours) * 3600 / gridpact_coordinator_interval_seconds

@@ -114,7 +114,8 @@ async def test_a_password_guards_all_but_health(watched):
 
 
 async def test_each_metric_and_label_in_an_alert_rule_is_served(tmp_path):
-    market = MARKET | {"grid": {"import_limit_kw": 10, "prices": {"path": tmp_path / "prices"}}}
+    grid = {"import_limit_kw": 10, "prices": {"path": tmp_path / "prices"}}
+    market = MARKET | {"grid": grid | {"segments": ALERTS.with_name("segments.toml")}}
     async with (
         member(tmp_path, market=market) as home,
         httpx.AsyncClient(trust_env=False) as client,
