@@ -27,6 +27,8 @@ from coordinator.ledger.schema import homes, registers
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.books import LAST_SEQUENCE
 from gridpact.errors import InputError
+from gridpact.market.settlement import Bill
+from gridpact.statements.layout import neighbours_note
 
 
 def next_invoice(
@@ -38,7 +40,7 @@ def next_invoice(
     periods = rated_periods(start, customer.clipped(until), settings.billing, zone)
     has_left = customer.until is not None and customer.until <= until
     is_final = has_left and not has_final_invoice(connection, customer)
-    invoice = _for_periods(connection, customer.home, periods)
+    invoice = _for_periods(connection, customer.home, periods, settings.market.currency)
     unbilled = ~sql.exists().where(invoice_lines.c.adjustment == adjustments.c.entry)
     lines = [
         *invoice.lines,
@@ -65,7 +67,8 @@ def for_days(
     if start < (archived := archived_until(connection)):
         cause = f"what came before {day_of(archived, zone)} is archived"
         raise InputError(f"{cause}; its invoices and statements are kept")
-    invoice = _for_periods(connection, home, rated_periods(start, until, settings.billing, zone))
+    periods = rated_periods(start, until, settings.billing, zone)
+    invoice = _for_periods(connection, home, periods, settings.market.currency)
     own = adjustments.c.customer.in_([each.number for each in all_customers(connection, home)])
     posted = adjustments.c.posted_at.between(start, until - 1)
     notes = list(invoice.notes)
@@ -92,7 +95,9 @@ def unbilled_homes(connection: sql.Connection, start: int, until: int) -> list[s
     )
 
 
-def _for_periods(connection: sql.Connection, home: str, periods: Sequence[RatedPeriod]) -> Invoice:
+def _for_periods(
+    connection: sql.Connection, home: str, periods: Sequence[RatedPeriod], currency: str
+) -> Invoice:
     if not periods:
         return Invoice(home=home, lines=[])
     lines, usage = [], []
@@ -105,7 +110,7 @@ def _for_periods(connection: sql.Connection, home: str, periods: Sequence[RatedP
         lines=lines,
         first_day=periods[0].first_day,
         last_day=periods[-1].last_day,
-        notes=list(_usage_notes(usage)),
+        notes=list(_usage_notes(usage, currency)),
     )
 
 
@@ -154,10 +159,17 @@ def _adjustments(
     ]
 
 
-def _usage_notes(usage: Sequence[Used]) -> Iterator[str]:
+def _usage_notes(usage: Sequence[Used], currency: str) -> Iterator[str]:
     imported = _kwh(sum(each.import_wh for each in usage))
     exported = _kwh(sum(each.export_wh for each in usage))
     yield f"Metered: {imported} kWh in, {exported} kWh out."
+    local = Bill(
+        from_neighbours_wh=sum(each.from_neighbours_wh for each in usage),
+        to_neighbours_wh=sum(each.to_neighbours_wh for each in usage),
+        neighbours_saved_nano=sum(each.neighbours_saved_nano for each in usage),
+    )
+    if note := neighbours_note(local, currency):
+        yield f"{note} That is before VAT, and already in the price of energy."
     yield "The price of energy changes from one interval to the next, and ≈ marks its mean."
     if any(each.import_wh and each.export_wh for each in usage):
         yield "Energy bought and sold is what remains when each interval's in and out are netted."

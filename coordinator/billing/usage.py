@@ -21,6 +21,9 @@ _SETTLED = (
         settlements.c.estimated,
         settlements.c.provisional,
         settlements.c.official,
+        settlements.c.from_neighbours_wh,
+        settlements.c.to_neighbours_wh,
+        settlements.c.neighbours_saved_nano,
     )
     .where(_OF_THE_HOME)
     .order_by(settlements.c.start, settlements.c.sequence)
@@ -49,13 +52,16 @@ class Used(NamedTuple):
     is_provisional: bool
     is_official: bool
     amount_nano: int
+    from_neighbours_wh: int = 0
+    to_neighbours_wh: int = 0
+    neighbours_saved_nano: int = 0
 
 
 def usage_of(connection: sql.Connection, home: str, start: int, until: int) -> list[Used]:
     span = {"home": home, "since": start, "until": until}
     posted = {row[0]: row[1] for row in connection.execute(_POSTED, span).all()}
     latest = {row[0]: row for row in connection.execute(_SETTLED, span).all()}
-    return [Used._make((*row, posted.get(begins, 0))) for begins, row in latest.items()]
+    return [Used._make((*row[:-3], posted.get(at, 0), *row[-3:])) for at, row in latest.items()]
 
 
 def usage_as_member(connection: sql.Connection, home: str, start: int, until: int) -> list[Used]:

@@ -144,7 +144,7 @@ def neighbours_note(bill: Bill, currency: str) -> str:
     if not (bill.from_neighbours_wh or bill.to_neighbours_wh):
         return ""
     had, gave = (f"{kwh(wh):,.1f} kWh" for wh in (bill.from_neighbours_wh, bill.to_neighbours_wh))
-    saved = _money(bill.neighbours_saved_nano, places=2)
+    saved = money_text(bill.neighbours_saved_nano, places=2)
     return f"{had} came from neighbours and {gave} went to them, which saved {saved} {currency}."
 
 

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from coordinator.billing.drafts import for_days
 from coordinator.ledger.schema import journal
 from coordinator.settlement.books import IntervalBooks
 from coordinator.settlement.facts import Facts
@@ -32,7 +33,7 @@ def owed(area, kind=None):
     return {account: round(nano / 1e9, 6) for account, nano in by_account.items() if nano}
 
 
-async def test_neighbours_energy_is_spared_the_fee_and_the_statement_says_so(elm, capsys):
+async def test_neighbours_energy_is_spared_the_fee_and_its_bill_says_so(elm, capsys):
     area, net_kwh = await elm(), {"a1": 6, "a2": 2, "b1": -2}
     for home, kwh in net_kwh.items():
         await area.join(home, kwh)
@@ -50,6 +51,10 @@ async def test_neighbours_energy_is_spared_the_fee_and_the_statement_says_so(elm
     assert "1.5 kWh came from neighbours and 0.0 kWh went to them, which saved 0.03 EUR" in printed
     # The grid would have paid 0.09, less both fees, where the neighbours paid 0.15.
     assert "0.0 kWh came from neighbours and 2.0 kWh went to them, which saved 0.18 EUR" in printed
+    with area.ledger.snapshot() as connection:
+        invoice = for_days(connection, area.used_settings, "b1", *period.span)
+    assert invoice.lines[0].cents == -30
+    assert any("2.0 kWh went to them, which saved 0.18 EUR" in note for note in invoice.notes)
 
 
 async def test_fees_are_due_with_no_market_and_follow_a_correction(elm):
