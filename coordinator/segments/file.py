@@ -11,7 +11,6 @@ from pydantic import Field, field_validator, model_validator
 
 from coordinator.segments.tree import Place, Segment, Tree
 from gridpact.names import HomeId
-from gridpact.names import HomeId
 from gridpact.settings import Name, Section, load_settings
 
 MOST_KW = 1e6
