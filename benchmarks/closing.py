@@ -61,8 +61,10 @@ class Filler:
             for start in starts:
                 when = {"start": start, "length_s": self.length_s}
                 net_wh = {home: self.random.randint(-200, 600) for home in self.homes}
+                blank = _row(settlements, **when)
                 rows = [
-                    _row(settlements, sequence=next(self.sequences), home=home, **when)
+                    blank
+                    | {"sequence": next(self.sequences), "home": home}
                     | {"import_wh": max(wh, 0), "export_wh": max(-wh, 0)}
                     for home, wh in net_wh.items()
                 ]
@@ -88,7 +90,10 @@ def timed_close(config):
     issued = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     wall_s, after = time.monotonic() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
     cpu_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    print(f"{len(issued)} invoices in {wall_s:.1f} s; the command used {cpu_s:.1f} s of CPU")
+    print(
+        f"{len(issued)} invoices in {wall_s:.1f} s; the command used {cpu_s:.1f} s of CPU",
+        flush=True,
+    )
     return [
         float(line["amount"])
         for each in issued

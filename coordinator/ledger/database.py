@@ -33,6 +33,8 @@ _MIGRATIONS = {
         "ALTER TABLE settlements ADD COLUMN from_neighbours_wh BIGINT NOT NULL DEFAULT 0",
         "ALTER TABLE settlements ADD COLUMN to_neighbours_wh BIGINT NOT NULL DEFAULT 0",
         "ALTER TABLE settlements ADD COLUMN neighbours_saved_nano BIGINT NOT NULL DEFAULT 0",
+        "DROP INDEX IF EXISTS journal_by_account",
+        "CREATE INDEX journal_by_account ON journal (account, start, amount_nano)",
     ],
 }
 FORMAT_VERSION = max(_MIGRATIONS)
@@ -103,7 +105,7 @@ def prepare(connection: sql.Connection, place: Location, currency: str) -> str:
         raise InputError.at(place, f"is kept in {row.currency}, but market.currency is {currency}")
     for newer in range(version + 1, FORMAT_VERSION + 1):
         for statement in _MIGRATIONS[newer]:
-            if re.findall(r"(?:TABLE|ON) (\w+)", statement)[0] in tables:
+            if set(re.findall(r"(?:TABLE|ON) (\w+)", statement)) <= set(tables):
                 connection.exec_driver_sql(statement)
         connection.execute(about.update().values(format_version=newer))
     metadata.create_all(connection)

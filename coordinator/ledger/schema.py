@@ -238,7 +238,8 @@ journal = Table(
     Column("start", BigInteger, nullable=False, index=True),
     Column("posted_at", BigInteger, nullable=False),
     Column("amount_nano", BigInteger, nullable=False),
-    Index("journal_by_account", "account", "start"),
+    # With the amounts, since a home's rows lie scattered, and an invoice sums a month of them.
+    Index("journal_by_account", "account", "start", "amount_nano"),
 )
 
 # Who asked for an entry of the journal, and why. Those of routine settlement have none.
