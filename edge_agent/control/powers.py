@@ -6,7 +6,7 @@ from math import exp
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.metering.usage import Usage
 from edge_agent.planning.plan import Allotment, Plan
-from gridpact.units import mean_power_w
+from gridpact.units import energy_wh, mean_power_w
 
 _SMOOTHING_S = 120
 # Any more weight on the newest reading, and a load whose own reading is a cycle late would flap.
@@ -50,7 +50,11 @@ def decide_powers(
         powers[load.name] = own.clamp(_planned_w(load, plan, usage, now))
     if plan.share_w is not None:
         exempt = {load.name: limits[load.name].clamp(load.comfort_w(now)) for load in loads}
-        return _within_share(powers, exempt, plan.share_w)
+        shares = _within_share(powers, exempt, plan.share_w)
+        return {
+            load.name: _caught_up_w(load, shares[load.name], powers[load.name], usage, now)
+            for load in loads
+        }
     if plan.contracted_wh is None or base_w is None:
         return powers
 
@@ -83,6 +87,14 @@ def _within_share(
     room_w, optional_w = max(share_w - sum(fixed.values()), 0), sum(optional.values())
     kept = room_w / optional_w if optional_w > room_w else 1
     return {name: fixed[name] + kept * optional[name] for name in powers}
+
+
+def _caught_up_w(
+    load: FlexibleLoad, share_w: float, wanted_w: float, usage: Usage, now: float
+) -> float:
+    """A load that waits for its burst keeps the share that it has not used in this interval."""
+    unused_w = _rest_w(load, energy_wh(share_w, usage.interval.length_s), usage, now)
+    return max(share_w, min(wanted_w, unused_w, load.output.peak_w(share_w)))
 
 
 def _net_target_w(contracted_wh: int, usage: Usage, now: float) -> float:

@@ -86,6 +86,14 @@ async def test_a_night_has_at_most_three_starts(prices, share_w):
         assert home.house.totals().car_wh == pytest.approx(10_000, abs=150)
 
 
+async def test_a_last_start_comes_under_a_standing_share_below_the_cars_least_power():
+    car, told = {"phases": 1}, {"phases": 1, "most_starts": 1}
+    async with with_car(need_kwh=0.7, ready_by="01:00", car=car, told=told, period_s=60) as home:
+        home.agent.household.planner.prospects = Prospects(FIRST_HOUR, (0.1,) * 48, 0, (), 1000)
+        await home.run(HOUR)
+        assert home.house.totals().car_wh == pytest.approx(700, abs=50)
+
+
 async def test_small_contracts_hour_after_hour_do_not_wear_a_car_out():
     car = {"phases": 1, "gives_up_after": 3}
     async with with_car(
