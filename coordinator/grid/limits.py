@@ -12,6 +12,7 @@ from coordinator.segments.tree import Tree
 from coordinator.settings.grid import GridSettings
 from gridpact.errors import InputError
 from gridpact.market.terms import Terms
+from gridpact.names import DisplayName
 from gridpact.settings import Section, load_settings
 from gridpact.settings.fields import suggestion
 
@@ -19,7 +20,7 @@ log = structlog.get_logger()
 
 
 class LoweredLimit(Section):
-    segment: str | None = None
+    segment: DisplayName | None = None
     start: AwareDatetime
     end: AwareDatetime
     import_kw: float = Field(MOST_KW, ge=0, le=MOST_KW)

@@ -10,16 +10,16 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from coordinator.segments.tree import Place, Segment, Tree
-from gridpact.names import HomeId
-from gridpact.settings import Name, Section, load_settings
+from gridpact.names import DisplayName, HomeId
+from gridpact.settings import Section, load_settings
 
 MOST_KW = 1e6
 _DEAREST = 100_000
 
 
 class _SegmentEntry(Section):
-    name: Name
-    parent: Name | None = None
+    name: DisplayName
+    parent: DisplayName | None = None
     phase: Literal["a", "b", "c"] | None = None
     import_kw: float = Field(ge=0, le=MOST_KW)
     export_kw: float | None = Field(None, ge=0, le=MOST_KW)
@@ -41,8 +41,8 @@ class _SegmentEntry(Section):
 
 class _PlaceEntry(Section):
     homes: list[HomeId]
-    across: list[Name] = Field(default_factory=list)
-    one_of: list[Name] = Field(default_factory=list)
+    across: list[DisplayName] = Field(default_factory=list)
+    one_of: list[DisplayName] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _says_where(self) -> Self:
@@ -108,7 +108,9 @@ def tree_as_toml(tree: Tree) -> str:
 
     def table(title: str, keys: dict[str, object]) -> str:
         lines = (
-            f"{key} = {json.dumps(value)}\n" for key, value in keys.items() if value is not None
+            f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
+            for key, value in keys.items()
+            if value is not None
         )
         return f"[[{title}]]\n{''.join(lines)}"
 

@@ -123,7 +123,7 @@ class Layout:
         uses = Counter(row for way in ways for row in way)
         parts = [count / len(ways) if place.evenly else 1 for count in uses.values()]
         self.crossings.append(crossing := Crossing([], list(uses), parts, place.evenly))
-        # No segment's name can hold a bracket.
+        # No segment's name can start with a bracket.
         names = (
             {f"({'+'.join(place.segments)})": homes}
             if place.evenly

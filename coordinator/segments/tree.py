@@ -11,7 +11,8 @@ from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
-from gridpact.settings.fields import check_distinct, check_name, suggestion
+from gridpact.names import check_display_name
+from gridpact.settings.fields import check_distinct, suggestion
 
 MOST_SEGMENTS = 5000
 MOST_DEPTH = 64
@@ -57,7 +58,7 @@ class Tree:
     def __post_init__(self) -> None:
         if not 0 < len(self.segments) <= MOST_SEGMENTS:
             raise ValueError(f"needs between 1 and {MOST_SEGMENTS:,} segments")
-        check_distinct(check_name(each.name) for each in self.segments)
+        check_distinct(check_display_name(each.name) for each in self.segments)
         for each in self.segments:
             if not all(0 <= n < inf for n in (each.import_kw, each.export_kw, each.fee_per_kwh)):
                 raise ValueError(f'"{each.name}": limits and fees must be finite and not negative')

@@ -3,6 +3,7 @@ import pytest
 from coordinator.segments.file import read_tree, tree_as_toml
 from coordinator.segments.tree import Place, Segment
 from gridpact.errors import InputError
+from gridpact.names import id_of
 
 STREET = """
 [[segments]]
@@ -78,3 +79,11 @@ def test_a_wrong_file_is_refused_with_its_cause(tmp_path, old, new, cause):
     with pytest.raises(InputError, match=r"segments\.toml") as refusal:
         read(tmp_path, STREET.replace(old, new, 1))
     assert cause in str(refusal.value)
+
+
+def test_streets_and_homes_go_by_the_names_that_people_give_them(tmp_path):
+    text = STREET.replace('"elm"', '"Mühlweg 🌳"').replace('"ann"', '"Familie Müller"')
+    tree = read(tmp_path, text)
+    assert tree.path("elm-a") == ["Mühlweg 🌳", "elm-a"]
+    assert tree.places[id_of("Familie Müller")] == Place(("elm-a",))
+    assert read(tmp_path, tree_as_toml(tree)) == tree

@@ -28,6 +28,21 @@ def test_the_sample_markets_give_their_best_welfare(reference):
         assert result.stable, row
 
 
+@pytest.mark.parametrize("method", ["ladder", "ascending", "descending"])
+def test_a_segment_limits_the_homes_on_it(tmp_path, method):
+    market = json.loads(EXAMPLE.read_text())
+    limits = {"import_limit_kwh": 0.7, "export_limit_kwh": 0, "fee_per_kwh": 0.01}
+    market["segments"] = [{"id": "lane", "parent": "co-op", **limits}]
+    market["links"][-1]["seller"] = "lane"
+    (path := tmp_path / "market.json").write_text(json.dumps(market))
+
+    result = clear(read_market(path), method)
+
+    # Without the segment, the cottage takes 1 kWh, which is all that the biogas can spare.
+    assert sum(round(10 * each.kwh) for each in result.contracts if each.buyer == "cottage") == 7
+    assert result.stable
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     (path := tmp_path / "market.json").write_text(EXAMPLE.read_text(), encoding, newline="\r\n")
