@@ -14,8 +14,7 @@ from typing import overload
 
 END = "\0"
 """No text file holds this."""
-_CELLS_AT_ONCE = 200_000
-_UNTIDY = (" \0", "\0 ", "  ", "\t", "\n", "'", '="')
+_CELLS_AT_ONCE, _ROWS_AT_ONCE = 600_000, 500
 _ODD_SPACE = re.compile(r"[^\S \t\n]")
 
 
@@ -31,21 +30,25 @@ def tidy(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
 
 
+def _is_untidy(text: str) -> bool:
+    if " " in text and (text != text.strip() or " \0" in text or "\0 " in text or "  " in text):
+        return True
+    has_marks = "\t" in text or "\n" in text or "'" in text or '"' in text
+    return has_marks or (not text.isascii() and _ODD_SPACE.search(text) is not None)
+
+
 class PackedRows(Sequence[Row]):
     def __init__(self, width: int, records: Iterable[tuple[int, list[str]]]) -> None:
         """Each record is a line's number and `width` cells."""
         self.lines = array("l")
         self._stretches: list[list[str]] = [[] for _ in range(width)]
         records = iter(records)
-        while batch := list(islice(records, max(1, _CELLS_AT_ONCE // width))):
+        while batch := list(islice(records, min(_ROWS_AT_ONCE, 1 + _CELLS_AT_ONCE // width))):
             lines, rows = zip(*batch, strict=True)
             self.lines.extend(lines)
             for stretches, cells in zip(self._stretches, zip(*rows, strict=True), strict=True):
                 text = END.join(cells)
-                is_untidy = text != text.strip() or any(mark in text for mark in _UNTIDY)
-                if is_untidy or (not text.isascii() and _ODD_SPACE.search(text)):
-                    text = END.join(map(tidy, cells))
-                stretches.append(text)
+                stretches.append(END.join(map(tidy, cells)) if _is_untidy(text) else text)
 
     def column(self, index: int) -> Iterator[list[str]]:
         return (text.split(END) for text in self._stretches[index])

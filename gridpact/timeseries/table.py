@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain, dropwhile, islice
 from pathlib import Path
 
@@ -244,9 +244,16 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_footer(cells: list[str]) -> bool:
+    if len(cells) > 1 and cells[0] and cells[1].strip():
+        return _is_summary(cells[0])
     first = cells[0].strip() or next(cell for cell in cells if cell.strip())
     is_note = "".join(cells).strip() == first and not first[0].isdecimal()
-    return (is_note and not parse_stamp(tidy(first))) or bool(_SUMMARY.fullmatch(first))
+    return (is_note and not parse_stamp(tidy(first))) or _is_summary(first)
+
+
+@lru_cache(maxsize=4096)
+def _is_summary(cell: str) -> bool:
+    return _SUMMARY.fullmatch(cell.strip()) is not None
 
 
 def _without_trailing_blanks(cells: list[str]) -> list[str]:

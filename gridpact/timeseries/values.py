@@ -15,10 +15,18 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 _NOT_PLAIN = {mark: re.compile(rf"[^0-9\n{mark}-]") for mark in ".,"}
+_HUNDREDS = re.compile(r"(?m)^\d{3}$")
 # No thousands separator is followed by fewer or more than three digits.
 _DECIMAL = {
     mark: re.compile(rf"(?m)^-?(0[{mark}]\d+|\d+[{mark}](\d\d?|\d{{4,}}))$") for mark in ".,"
 }
+
+
+def distinct(numbers: Ints) -> Ints:
+    """In order. `np.unique` hashes them, which takes far longer for times that are in order."""
+    numbers = np.sort(numbers, kind="stable")
+    is_new: Flags = np.append(True, np.diff(numbers) != 0)
+    return numbers[is_new]
 
 
 def split_unit(cell: str) -> tuple[str, Unit | None]:
@@ -32,6 +40,10 @@ def marks_of(table: Table, columns: Iterable[int]) -> frozenset[str]:
     def telling_cells() -> Iterator[str]:
         for cells in (cells for column in columns for cells in table.stretches(column)):
             text = "\n".join(cells)
+            if "." not in text and "," not in text:
+                if table.delimiter != "," and (found := _HUNDREDS.search(text)):
+                    yield found[0]
+                continue
             plain = (mark for mark in ".," if not _NOT_PLAIN[mark].search(text))
             if found := next(filter(None, (_DECIMAL[mark].search(text) for mark in plain)), None):
                 yield found[0]
@@ -66,8 +78,9 @@ def _plain_numbers(cells: list[str], marks: frozenset[str]) -> Floats | None:
     if not any(not _NOT_PLAIN[mark].search(text) for mark in marks):
         return None
     cells = text.replace(",", ".").split("\n") if "," in text else cells
+    cells = cells if all(cells) else [cell or "nan" for cell in cells]
     try:
-        numbers = np.array([cell or "nan" for cell in cells] if "" in cells else cells, float)
+        numbers = np.fromiter(map(float, cells), float, len(cells))
     except ValueError:
         return None
     return None if np.isinf(numbers).any() else numbers

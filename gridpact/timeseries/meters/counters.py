@@ -28,6 +28,8 @@ def judge(energy_wh: Floats, step_s: int, is_named: bool) -> Verdict:
     rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
     if not rises and not falls:
         return Verdict.LIKELY_TOTALS if is_named else Verdict.LIKELY_STEPS
+    if 5 * falls > rises and 20 * np.abs(changes).mean() > np.abs(energy_wh).mean():
+        return Verdict.STEPS
     level_wh = float(np.median(np.abs(energy_wh)))
     as_step_w = mean_power_w(level_wh, step_s)
     move_wh = float(np.median(np.abs(changes[changes != 0])))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridpact.timeseries.values import Flags, Floats, Ints
+from gridpact.timeseries.values import Flags, Floats, Ints, distinct
 from gridpact.units import HOUR_S
 
 
@@ -43,7 +43,7 @@ class Flow:
 
 def aligned(flows: Sequence[Flow]) -> list[Flow]:
     """The flows on the same steps, cut wherever any of them is, with NaN where one has none."""
-    edges = np.unique(np.concatenate([edge for flow in flows for edge in (flow.starts, flow.ends)]))
+    edges = distinct(np.concatenate([edge for flow in flows for edge in (flow.starts, flow.ends)]))
     starts, durations_s = edges[:-1], np.diff(edges)
     rows, unsure = np.full(len(starts), -1), np.zeros(len(starts), bool)
     energies = []
@@ -58,11 +58,14 @@ def aligned(flows: Sequence[Flow]) -> list[Flow]:
 
 
 def added(flows: Sequence[Flow]) -> Flow:
-    """A register that is blank while another has a reading is idle."""
+    """A blank register is idle, unless it is nearly always written and no other counts instead."""
     if len(flows) == 1:
         return flows[0]
     parts = aligned(flows)
-    return replace(parts[0], energy_wh=np.nansum([part.energy_wh for part in parts], axis=0))
+    energies = np.array([part.energy_wh for part in parts])
+    blank, total_wh = np.isnan(energies), np.nansum(energies, axis=0)
+    is_gap = blank[blank.mean(axis=1) < 0.1].any(axis=0) & (total_wh == 0)
+    return replace(parts[0], energy_wh=total_wh).only(~is_gap)
 
 
 def take_turns(flows: Sequence[Flow]) -> bool:

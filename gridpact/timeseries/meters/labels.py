@@ -12,7 +12,7 @@ from gridpact.timeseries.meters.columns import Columns
 from gridpact.timeseries.meters.meaning import Role, meaning_of, says, without_tariff
 from gridpact.timeseries.numbers import is_missing
 from gridpact.timeseries.times import Times
-from gridpact.timeseries.values import Ints
+from gridpact.timeseries.values import Ints, distinct
 
 _MOST_GROUPS = 20_000
 _MOST_REGISTERS = 100
@@ -53,6 +53,8 @@ def group_rows(times: Times, columns: Columns, runs: Callable[[Ints], bool]) -> 
         meters = _label(times, columns.meter_id, _MOST_GROUPS)
         if meters is None:
             raise times.table.refusal(times.table.header, f"has over {_MOST_GROUPS:,} meters")
+        if len(ids := [text for text in meters.texts if not is_missing(text)]) == 1:
+            meters = _Label(ids, 0 * meters.of_row)  # It may stand in the first row alone.
         groups = [Group(rows, meter) for meter, rows in meters.split(groups[0].rows)]
     unexplained = []
     for index in columns.labels:
@@ -119,5 +121,5 @@ def _if_it_parts(times: Times, group: Group, label: _Label) -> list[Group]:
 
 def _parts(times: Times, whole: Group, parts: list[Group]) -> bool:
     """Whether the parts share many times, and not merely an hour that the clocks repeat."""
-    apart = sum(len(np.unique(times.clock_s[part.rows])) for part in parts)
-    return apart > 1.1 * len(np.unique(times.clock_s[whole.rows]))
+    apart = sum(len(distinct(times.clock_s[part.rows])) for part in parts)
+    return apart > 1.1 * len(distinct(times.clock_s[whole.rows]))

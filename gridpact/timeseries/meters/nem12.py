@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from gridpact.errors import InputError
@@ -11,7 +12,7 @@ from gridpact.timeseries.table import Record, Table, records
 _OPENING = re.compile(r'(?m)^[" ]*200[" ]*([,;\t|]).*\n\s*[" ]*300[" ]*\1')
 _NAMES = ["NMI", "Register", "Date", "Start (UTC+10)", "Value"]
 _DIRECTIONS = {"E": "import", "B": "export"}
-_MINUTES = {str(minutes): minutes for minutes in (1, 5, 10, 15, 30, 60)}
+_MINUTES = (1, 5, 10, 15, 30, 60)
 
 
 def read_nem12(path: Path, text: str) -> Table | None:
@@ -35,7 +36,7 @@ def _steps(path: Path, found: Iterator[Record]) -> Iterator[Record]:
                 step[-1] = ""  # Null data is written as zeros.
         elif kind == "200":
             nmi, suffix, unit, length = cells[0], cells[3], cells[6], cells[7]
-            if not (minutes := _MINUTES.get(length.lstrip("0"), 0)):
+            if not (minutes := _minutes(length)):
                 cause = f"{length[:20]!r} is not the length of a NEM12 interval"
                 raise InputError.at(path, cause, line=line)
             direction = _DIRECTIONS.get(suffix[:1].upper(), "reactive or check")
@@ -53,3 +54,10 @@ def _steps(path: Path, found: Iterator[Record]) -> Iterator[Record]:
                 for at, value in zip(range(0, 1440, minutes), values, strict=True)
             ]
     yield from day
+
+
+def _minutes(cell: str) -> int:
+    with suppress(ValueError):
+        if (minutes := float(cell)) in _MINUTES:
+            return int(minutes)
+    return 0

@@ -16,7 +16,7 @@ from gridpact.timeseries.meters.flow import Flow
 from gridpact.timeseries.meters.meaning import says
 from gridpact.timeseries.timeline import Timeline, as_steps, check_step, in_order, spacings_s, usual
 from gridpact.timeseries.times import Times
-from gridpact.timeseries.values import Floats, Ints
+from gridpact.timeseries.values import Floats, Ints, distinct
 from gridpact.units import DAY_S, HOUR_S
 
 _LARGEST_READING = 1e15
@@ -34,7 +34,7 @@ def with_ends_settled(times: Times, hints: ReadingHints) -> tuple[Times, str]:
     if is_said or hints.times:
         ends = times.mark_ends if is_said else hints.times == "end"
         return replace(times, mark_ends=ends), f"Each time {'ends' if ends else 'starts'} its step."
-    clocks_s = np.unique(times.clock_s)
+    clocks_s = distinct(times.clock_s)
     step_s = usual(np.diff(clocks_s)) if len(clocks_s) > 1 else DAY_S
     spans = [clocks_s[[0, -1]]]
     if hints.timezone and times.dated and times.offset_s[0] == 0:
@@ -64,6 +64,9 @@ def flows_of(
     timeline = in_order(times, rows, values, hints.timezone)
     if on_change:
         timeline = _held_to_the_end(times, timeline)
+    if len(timeline.rows) < 2 < len(times.clock_s):
+        cause = f"is the only time of {columns[0].name[:120]!r}; check its labels and its id"
+        raise times.table.refusal_at(rows[0], cause)
     running = _running(times, timeline, columns, hints)
     if on_change:
         steps = timeline.only(np.arange(len(timeline.rows) - 1))

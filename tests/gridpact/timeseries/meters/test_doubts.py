@@ -191,6 +191,12 @@ def test_in_a_log_of_changes_a_silence_is_no_energy(read):
     assert meter.steps[4].start == MIDNIGHT.timestamp() + 6 * 3600
 
 
+def test_a_blank_in_the_register_that_is_counting_is_a_gap(read):
+    rows = ["1,0"] * 5 + [",0"] + ["1,0"] * 6 + ["0,1"] * 11 + [",1"]
+    meter = read("time,Import T1 kWh,Import T2 kWh", rows)
+    assert {*range(2, 26)} - {step.line for step in meter.steps} == {7}
+
+
 def test_export_may_begin_part_way_but_a_blank_later_is_a_gap(read):
     meter = read("time,Import kWh,Export kWh", ["1,"] * 3 + ["1,0", "1,", "0,2", "1,0"])
     assert [step.line for step in meter.steps] == [2, 3, 4, 5, 7, 8]
