@@ -63,7 +63,14 @@ class Agent:
             history = store.history.latest(3 * MEMORY_DAYS * DAY_S)
             checkpoint = store.history.checkpoint()
             self._memories = store.recall(_MEMORIES) or {}
-        self.household = Household(settings, clock, history, self._memories, wiring)
+        self.household = Household(
+            settings,
+            clock,
+            history,
+            self._memories,
+            wiring,
+            lambda: store.trades.membership.currency,
+        )
         self.trader = Trader(settings, self.household, store, clock)
         new_conversation = partial(Conversation, settings.home, self.trader, store, clock)
         self.uplink = Uplink(settings, new_conversation, store)

@@ -1,6 +1,6 @@
 """The home as the gateway knows it: its devices, what it has used and what it expects."""
 
-from collections.abc import Awaitable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import partial
 from math import inf
 
@@ -39,6 +39,7 @@ class Household:
         history: Sequence[Usage] = (),
         memories: Mapping[str, Memory] | None = None,
         wiring: Wiring | None = None,
+        currency: Callable[[], str] = lambda: "EUR",
     ) -> None:
         self._clock = clock
         fuse = settings.main_fuse
@@ -54,6 +55,7 @@ class Household:
             period_s=settings.period_s,
             wiring=self.wiring,
             memories=memories or {},
+            currency=currency,
         )
         self.all_loads = settings.build_loads(site)
         self.loads = [] if settings.watch_only else self.all_loads

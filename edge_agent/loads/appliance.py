@@ -50,6 +50,7 @@ class Appliance(FlexibleLoad):
         memory = site.memory(settings.name)
         super().__init__(settings.name, output, site.period_s, looks_ahead=settings.looks_ahead)
         self._settings = settings
+        self._currency = site.currency
         self._zone = site.zone
         self._deadline = memory.get("deadline", 0.0)
         self._delivered_wh = memory.get("delivered_wh", 0.0)
@@ -85,8 +86,7 @@ class Appliance(FlexibleLoad):
             opens=min(opens, start) if by_hand_wh else opens,
             deadline=deadline,
             power_w=self.output.able_w,
-            low_price=settings.low_price_per_kwh,
-            high_price=settings.high_price_per_kwh,
+            ramp=settings.ramp(self._currency()),
             room_wh=max(wh, by_hand_wh),
             urgent_wh=by_hand_wh,
         )

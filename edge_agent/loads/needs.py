@@ -17,8 +17,8 @@ class Need:
     opens: float
     deadline: float
     power_w: float
-    low_price: float
-    high_price: float
+    ramp: tuple[float, float]
+    """The prices at its two ends."""
     room_wh: float
     """The most that it can take now, needed or not."""
     urgent_wh: float = 0
@@ -61,8 +61,8 @@ def ramp_demands(need: Need, interval: Interval) -> list[Demand]:
         opens=need.opens,
         deadline=need.deadline,
         power_w=need.power_w,
-        low_price=need.low_price,
-        high_price=need.high_price,
+        low_price=need.ramp[0],
+        high_price=need.ramp[1],
     )
     asked = ramp.demand(interval, need.wh)
     urgent_wh = min(need.urgent_wh, energy_wh(need.urgent_w, interval.length_s))

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from edge_agent.devices.settings import DeviceSettings
+from gridpact.currencies import price_scale
 from gridpact.names import DisplayName
 
 
@@ -12,6 +13,11 @@ class LoadSettings(DeviceSettings):
     name: DisplayName
     phases: Literal[1, 3] = 1
     allow_without_timer: bool = False
+
+    def price(self, key: str, currency: str) -> float:
+        """A default is written for the euro. A price that was given holds as it is."""
+        price: float = getattr(self, key)
+        return price if key in self.model_fields_set else price * price_scale(currency)
 
 
 class DeadlineSettings(LoadSettings):
@@ -27,8 +33,12 @@ class DeadlineSettings(LoadSettings):
     def looks_ahead(self) -> bool:
         return self.bidding == "look-ahead"
 
+    def ramp(self, currency: str) -> tuple[float, float]:
+        low, high = (self.price(f"{end}_price_per_kwh", currency) for end in ("low", "high"))
+        return low if low <= high else self.low_price_per_kwh, high
+
     @model_validator(mode="after")
     def _prices_rise(self) -> Self:
         if self.low_price_per_kwh > self.high_price_per_kwh:
-            raise ValueError("low_price_per_kwh must not be above high_price_per_kwh")
+            raise ValueError("low_price_per_kwh must not be above high_price_per_kwh; give both")
         return self

@@ -1,6 +1,6 @@
 """What a load is built from, besides its own settings."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from hashlib import sha256
 from zoneinfo import ZoneInfo
@@ -20,6 +20,8 @@ class Site:
     period_s: float
     wiring: Wiring
     memories: Mapping[str, Memory]
+    currency: Callable[[], str]
+    """The supplier's, which is not known until the gateway has first connected."""
 
     def memory(self, name: str) -> Memory:
         return self.memories.get(name, {})

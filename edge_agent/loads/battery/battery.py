@@ -63,6 +63,7 @@ class Battery(FlexibleLoad):
         output = _BatteryOutput(battery, rated_w, settings.phases)
         super().__init__(settings.name, output, site.period_s, looks_ahead=True)
         self._settings = settings
+        self._currency = site.currency
         self._battery = battery
         self._wh_per_pct = settings.capacity_kwh * WH_PER_KWH / 100
         self._taper = Taper(rated_w, self._wh_per_pct)
@@ -117,7 +118,7 @@ class Battery(FlexibleLoad):
             charge_w=self.output.rated_w,
             discharge_w=self.output.rated_w,
             efficiency=efficiency,
-            wear_per_kwh=settings.wear_per_kwh,
+            wear_per_kwh=settings.price("wear_per_kwh", self._currency()),
         )
         demands, draws_wh = look_ahead(store, prospects)
         start_pct, length_s = soc_pct + stored_wh / self._wh_per_pct, intervals[0].length_s

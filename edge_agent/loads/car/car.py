@@ -58,6 +58,7 @@ class Car(FlexibleLoad):
         output = ChargerOutput(charger, settings, site.pacing(settings), memory.get("w_per_a"))
         super().__init__(name, output, site.period_s, looks_ahead=settings.looks_ahead)
         self._settings = settings
+        self._currency = site.currency
         self._zone = site.zone
         self._usual_stay_s = memory.get("usual_stay_s", _FIRST_STAY_S)
         self._usual_taper_s = memory.get("usual_taper_s", 0)
@@ -146,8 +147,7 @@ class Car(FlexibleLoad):
             opens=self._stay.plugged_at,
             deadline=self._deadline(self._stay) - self._taper_margin_s(self._stay),
             power_w=output.able_w,
-            low_price=settings.low_price_per_kwh,
-            high_price=settings.high_price_per_kwh,
+            ramp=settings.ramp(self._currency()),
             room_wh=max(wh, urgent_wh),
             urgent_wh=urgent_wh,
             urgent_w=output.able_w if self.is_boosted else output.least_w,

@@ -59,6 +59,7 @@ class Tank(FlexibleLoad):
         assert sensor, "the settings require a thermometer with a relay"
         super().__init__(name, output, site.period_s, looks_ahead=settings.looks_ahead)
         self._settings = settings
+        self._currency = site.currency
         self._heater = heater
         self._sensor = sensor
         self._zone = zone
@@ -174,8 +175,7 @@ class Tank(FlexibleLoad):
             opens=min(opens, start) if urgent_wh else opens,
             deadline=deadline,
             power_w=self.output.able_w,
-            low_price=settings.low_price_per_kwh,
-            high_price=settings.high_price_per_kwh,
+            ramp=settings.ramp(self._currency()),
             room_wh=wh_to(top_c),
             urgent_wh=max(urgent_wh, self._by_hand_wh(start, now)),
         )
