@@ -5,7 +5,7 @@ from enum import Enum, auto
 import numpy as np
 
 from gridpact.timeseries.values import Flags, Floats, Ints
-from gridpact.units import mean_power_w
+from gridpact.units import DAY_S, mean_power_w
 
 # Energy in each step goes down about as often as up.
 _RISES_PER_FALL = 8
@@ -46,6 +46,7 @@ def judge(energy_wh: Floats, step_s: int, is_named: bool) -> Verdict:
         return Verdict.UNSURE if is_odd else Verdict.LIKELY_STEPS
     # A counter that starts again each day drops at once, and only ever to about nothing.
     restarts = (energy_wh[1:] < energy_wh[:-1] / 4)[changes < 0].all() and rises >= 5 * falls
+    restarts &= is_named or len(changes) * step_s >= 0.8 * DAY_S * falls
     is_net = level_wh > 200 * move_wh and as_step_w > _MORE_THAN_A_HOME_W
     if restarts or is_net or (climbs and as_step_w > _MUCH_FOR_A_HOME_W):
         return Verdict.UNSURE

@@ -106,7 +106,8 @@ def test_homes_take_the_networks_places_in_order(tmp_path):
 
 def test_roofs_of_a_given_size_are_spread_along_the_street(tmp_path):
     pv = tmp_path / "pv.csv"
-    pv.write_text("\n".join(["time,roof_kw", *(f"{h:02}:00,{h % 12 / 5.5}" for h in range(24))]))
+    hours = (f"{h:02}:00,{max(0, 2 - abs(h - 12) / 3)}" for h in range(24))
+    pv.write_text("\n".join(["time,roof_kw", *hours]))
     street, _ = build_street(Request(pv=pv, homes=7, days=1, roof_kwp=6, roof_every=2))
     houses = [home.house for home in street.homes]
     peaks_w = [max(house.arrays[0].power_w.values) if house.arrays else 0 for house in houses]
