@@ -1,7 +1,7 @@
 """Reads a list of customers, as a spreadsheet saves it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -38,6 +38,15 @@ def read_customers(path: Path, zone: ZoneInfo) -> dict[int, Customer]:
     if not found:
         raise InputError.at(path, "has a header but no customers")
     return found
+
+
+def guessed_spellings(path: Path, listed: Iterable[Customer]) -> list[str]:
+    """A file in a legacy code page does not say which, and is taken to be Western European."""
+    saved = path.read_bytes()
+    texts = (line for each in listed for line in (each.name, *each.address.splitlines()))
+    return [
+        text for text in texts if not text.isascii() and text.encode("cp1252", "replace") in saved
+    ]
 
 
 def _customer(cells: dict[str, str], zone: ZoneInfo) -> Customer:

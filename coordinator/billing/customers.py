@@ -95,8 +95,9 @@ def customer_json(
 
 
 def known_homes(connection: sql.Connection) -> set[str]:
+    """An erased customer's is blank."""
     names = (homes.c.name, identities.c.home, customers.c.home)
-    return set(connection.scalars(sql.union(*map(sql.select, names))))
+    return set(connection.scalars(sql.union(*map(sql.select, names)))) - {""}
 
 
 def check_home(connection: sql.Connection, home: str) -> None:
@@ -161,6 +162,14 @@ def undo_move(connection: sql.Connection, home: str) -> Customer:
             connection, replace(former, until=None, closing_import_wh=None, closing_export_wh=None)
         )
     return latest
+
+
+def outstaying(connection: sql.Connection) -> list[str]:
+    """The homes that have left the market, and whose customer has not moved out."""
+    query = sql.select(homes.c.name).join(customers, customers.c.home == homes.c.name)
+    return sorted(
+        connection.scalars(query.where(homes.c.left_at.is_not(None), customers.c.until.is_(None)))
+    )
 
 
 def has_final_invoice(connection: sql.Connection, customer: Customer) -> bool:

@@ -20,8 +20,15 @@ from coordinator.billing.customers import (
     has_final_invoice,
 )
 from coordinator.billing.invoice import Invoice, Line, plain
-from coordinator.billing.periods import RatedPeriod, day_of, local_time, rated_periods
-from coordinator.billing.usage import Used, archived_until, settled_again, settled_until, usage_of
+from coordinator.billing.periods import RatedPeriod, day_of, local_time, midnight, rated_periods
+from coordinator.billing.usage import (
+    Used,
+    archived_until,
+    first_settled,
+    settled_again,
+    settled_until,
+    usage_of,
+)
 from coordinator.ledger.billing_schema import adjustments, invoice_lines, invoices
 from coordinator.ledger.schema import homes, registers
 from coordinator.settings import CoordinatorSettings
@@ -36,7 +43,12 @@ def next_invoice(
 ) -> issued.Draft | None:
     """For all up to a moment that has not been invoiced. None if there is nothing to say."""
     zone, invoiced = settings.timezone, issued.periods_of(connection, customer)
-    start = invoiced[-1][0].until if invoiced else customer.since
+    if invoiced:
+        start = invoiced[-1][0].until
+    else:
+        # A tenant may have moved in years before the home was supplied.
+        supplied = first_settled(connection, customer.home)
+        start = max(customer.since, midnight(day_of(supplied, zone), zone)) if supplied else until
     periods = rated_periods(start, customer.clipped(until), settings.billing, zone)
     has_left = customer.until is not None and customer.until <= until
     is_final = has_left and not has_final_invoice(connection, customer)

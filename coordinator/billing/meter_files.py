@@ -28,7 +28,9 @@ def exports_in(path: Path) -> list[Path]:
 class Owners:
     def __init__(self, homes: Collection[str], customers: Sequence[Customer]) -> None:
         self._names = [(_words(home), home) for home in homes]
-        self._numbers = [(_squeezed(each.meter), each.home) for each in customers if each.meter]
+        self._numbers = [
+            (_squeezed(each.meter), each.home) for each in customers if _squeezed(each.meter)
+        ]
 
     def named_in_file(self, meter_name: str) -> set[str]:
         return {

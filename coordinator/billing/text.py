@@ -2,17 +2,20 @@
 
 import re
 import unicodedata
-from datetime import datetime
+from contextlib import suppress
+from datetime import datetime, time, timedelta, timezone
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 from coordinator.billing.fonts import unprintable
+from coordinator.billing.invoice import exact
 from gridpact.errors import InputError
+from gridpact.timeseries.numbers import parse_number
+from gridpact.timeseries.stamps import parse_stamp
 
 _LONGEST = 200
 _MOST_LINES = 6
-_NUMBER = re.compile(r"\d{1,9}(?:[.,](\d+))?")
-_DOTTED_DATE = re.compile(r"(\d{1,2})\.(\d{1,2})\.(\d{4})")
+_LARGEST = 10**9
 
 
 def printable(what: str, text: str, *, most_lines: int = 1) -> str:
@@ -33,15 +36,15 @@ def postal_address(text: str) -> str:
 
 
 def typed_number(what: str, text: str, *, places: int) -> Decimal:
-    """With a decimal point or comma, and no grouping of thousands."""
-    match = _NUMBER.fullmatch(text.strip())
-    if not match or len(match[1] or "") > places:
-        cause = f"a number such as 1234.5, with no sign and up to {places} decimals"
-        raise InputError(f'{what} should be {cause}, but is "{text[:40]}"')
-    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", match[0]):
-        whole, part = re.split("[.,]", match[0])
-        raise InputError(f'{what} "{match[0]}" is ambiguous; write {whole}{part} or 0{match[0]}')
-    return Decimal(match[0].replace(",", "."))
+    """With a decimal point or comma."""
+    if either := re.fullmatch(r"([1-9]\d{0,2})[.,](\d{3})", text := text.strip()):
+        raise InputError(f'{what} "{text}" is ambiguous; write {either[1]}{either[2]} or {text}0')
+    with suppress(ValueError):
+        number = exact(parse_number(text, frozenset(".,")))
+        if 0 <= number < _LARGEST and number == round(number, places):
+            return number
+    cause = f"a number such as 1234.5, with no sign and up to {places} decimals"
+    raise InputError(f'{what} should be {cause}, but is "{text[:40]}"')
 
 
 def register_wh(what: str, kwh: str | None) -> int | None:
@@ -50,13 +53,14 @@ def register_wh(what: str, kwh: str | None) -> int | None:
 
 def typed_moment(what: str, text: str, zone: ZoneInfo) -> int:
     """A date alone stands for its first moment."""
-    iso = _DOTTED_DATE.sub(lambda day: f"{day[3]}-{day[2]:0>2}-{day[1]:0>2}", text.strip())
-    iso = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", iso)
-    try:
-        moment = datetime.fromisoformat(iso)
-    except ValueError:
+    stamp = parse_stamp(text.strip())
+    days = {stamp.date.read("dmy"), stamp.date.read("mdy")} if stamp and stamp.date else set()
+    possible = sorted(day for day in days if day and day.year > 1970)
+    if not (stamp and possible):
         cause = 'a date such as 2024-06-01, or a time such as "2024-06-01 12:00"'
-        raise InputError(f'{what} should be {cause}, but is "{text[:40]}"') from None
-    if not 1971 <= moment.year < 3000:
-        raise InputError(f"{what} is in the year {moment.year}")
-    return int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
+        raise InputError(f'{what} should be {cause}, but is "{text[:40]}"')
+    if len(possible) > 1:
+        raise InputError(f'{what} "{text}" is ambiguous; write {possible[0]} or {possible[1]}')
+    offset = zone if stamp.offset_s is None else timezone(timedelta(seconds=stamp.offset_s))
+    start = datetime.combine(possible[0], time(), offset)
+    return int((start + timedelta(seconds=stamp.clock_s or 0)).timestamp())

@@ -79,6 +79,12 @@ def settled_again(
     return list(connection.scalars(_SETTLED_AGAIN, span))
 
 
+def first_settled(connection: sql.Connection, home: str) -> int | None:
+    own = sql.select(sql.func.min(settlements.c.start)).where(settlements.c.home == home)
+    start: int | None = connection.scalar(own)
+    return start
+
+
 def settled_until(connection: sql.Connection) -> int:
     return connection.scalar(_NEWEST) or 0
 

@@ -12,6 +12,7 @@ import typer
 
 from coordinator.billing import files
 from coordinator.billing.closing import drafts_due, issue
+from coordinator.billing.customers import outstaying
 from coordinator.billing.drafts import unbilled_homes
 from coordinator.billing.fonts import unprintable
 from coordinator.billing.handover import apply_closing_readings
@@ -45,9 +46,12 @@ def close(
             until = min(settled_until(connection), int(now))
             if month is not None:
                 start, until = _settled_month(month, settings, until)
-                if unbilled := unbilled_homes(connection, start, until):
-                    cause = f"had no customer for some of {month}, and nobody is billed for that"
-                    print(f"warning: {', '.join(unbilled)} {cause}", file=sys.stderr)
+                unbilled = unbilled_homes(connection, start, until)
+                _warn(unbilled, f"had no customer for some of {month}, and nobody is billed for it")
+                _warn(
+                    outstaying(connection),
+                    "left the market, but standing charges run until a move-out",
+                )
         if not preview:
             _check_issuer(config, settings)
         for note in apply_closing_readings(ledger, settings, until, now, preview=preview):
@@ -64,6 +68,11 @@ def close(
         print(f"\nThey are in {settings.billing.folder}. Make a backup now.")
     else:
         print("No invoice is due.", "A final one waits until the move is settled." * final)
+
+
+def _warn(homes: list[str], cause: str) -> None:
+    if homes:
+        print(f"warning: {', '.join(homes)} {cause}", file=sys.stderr)
 
 
 def _settled_month(month: str, settings: CoordinatorSettings, settled: int) -> tuple[int, int]:

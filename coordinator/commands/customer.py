@@ -1,5 +1,6 @@
 """`gridpact-coordinator customer`"""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ import sqlalchemy as sql
 import typer
 
 from coordinator.billing import customers
-from coordinator.billing.customer_file import read_customers
+from coordinator.billing.customer_file import guessed_spellings, read_customers
 from coordinator.billing.customers import Customer, customer_json
 from coordinator.billing.handover import check_closing_readings, end_of_trading
 from coordinator.billing.layout import columns
@@ -144,6 +145,9 @@ def import_customers(
                         raise InputError.at(file, str(error), line=line) from error
                     added += 1
     print(f"Moved in {added} customers. {len(listed) - added} were there already.")
+    if guessed := guessed_spellings(file, listed.values()):
+        cause = f"is not UTF-8, so check these, and mend any with `edit`: {'; '.join(guessed)}"
+        print(f"warning: {file} {cause}", file=sys.stderr)
 
 
 @customer.command()
@@ -153,10 +157,13 @@ def edit(
     name: Annotated[str | None, typer.Option()] = None,
     address: Address = None,
     meter: Meter = None,
+    reading: Annotated[str | None, typer.Option(metavar="KWH", help="The opening one.")] = None,
+    export_reading: Annotated[str | None, typer.Option(metavar="KWH", help="Likewise.")] = None,
 ) -> None:
     """Change what later invoices say of a customer, such as a forwarding address."""
-    if name is None and address is None and meter is None:
-        raise InputError("give --name, --address or --meter")
+    if all(each is None for each in (name, address, meter, reading, export_reading)):
+        raise InputError("say what to change, such as --address")
+    import_wh, export_wh = _registers(reading, export_reading)
     with _changing(config) as (_, connection):
         if (own := customers.numbered(connection, number)).is_erased:
             raise InputError(f"customer {number} has been erased")
@@ -167,6 +174,10 @@ def edit(
         if meter is not None and own.meter != (meter := printable("--meter", meter)):
             # Another meter's closing reading says nothing against this one's opening reading.
             own = replace(own, meter=meter, opening_import_wh=None, opening_export_wh=None)
+        if import_wh is not None:
+            own = replace(own, opening_import_wh=import_wh)
+        if export_wh is not None:
+            own = replace(own, opening_export_wh=export_wh)
         customers.save(connection, own)
     print(f"Changed {own}. Invoices that have been issued stay as they are.")
 

@@ -56,7 +56,7 @@ def official(
             if not preview:
                 store_official(ledger, {whose: laid.readings})
             taken.append((whose, laid))
-            for note in (*meter.notes, *laid.notes):
+            for note in (f'Taken for "{whose}".', *meter.notes, *laid.notes):
                 print(located(file, note), file=sys.stderr)
         if taken and not preview:
             Settler(ledger, settings).settle_corrections(time.time())

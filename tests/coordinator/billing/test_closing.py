@@ -19,9 +19,9 @@ LAST_DAY = ("--from", "2024-10-31", "--to", "2024-10-31")
 
 @pytest.fixture
 def october(supplier):
-    """Ann and Bo drew 10 and 20 kWh on the 31st. The last hour's readings are late."""
+    """Ann and Bo drew 10 and 20 kWh on the 31st, their first day. The last readings are late."""
     supplier.live(LAST_HOURS, unread=[NOVEMBER - 1], ann=1000, bo=2000)
-    supplier.move_in("ann", "Ann Aalto", "2024-10-30")
+    supplier.move_in("ann", "Ann Aalto", "2019-05-01")
     supplier.move_in("bo", "Bo Berg", "2024-10-31")
     return supplier
 
@@ -49,7 +49,7 @@ def test_a_month_closes_once_into_numbered_invoices_that_cannot_change(october):
     issued = october.json("close", "2024-10")
 
     assert [(each["number"], each["total"]) for each in issued] == [
-        ("INV-000001", "2.85"),
+        ("INV-000001", "2.23"),
         ("INV-000002", "5.08"),
     ]
     assert [each["lines"] for each in previewed] == [each["lines"] for each in issued]
@@ -58,10 +58,10 @@ def test_a_month_closes_once_into_numbered_invoices_that_cannot_change(october):
     ]
     assert october.json("close", "2024-10") == []
     text = october.pdf_text("INV-000001")
-    for part in ("Ann Aalto", "Meter 4711300", "Total 2.85", "an estimated reading: 1 of 10"):
+    for part in ("Ann Aalto", "Meter 4711300", "Total 2.23", "an estimated reading: 1 of 10"):
         assert part in text
     books = (october.folder / "invoices/INV-000001.to.INV-000002.csv").read_text("utf-8-sig")
-    assert csv_total(books) == csv_total(october.run("invoices", "--csv").stdout) == Decimal("7.93")
+    assert csv_total(books) == csv_total(october.run("invoices", "--csv").stdout) == Decimal("7.31")
     for table in NEVER_CHANGED:
         with (
             pytest.raises(IntegrityError, match="append-only"),
@@ -104,9 +104,9 @@ def test_an_adjustment_says_who_and_why_and_outlasts_settling_again(october, mon
     credited = october.json("close", "2024-10")[0]
     assert (amounts(credited)[-1], credited["total"]) == (
         ("Adjustment: Cold tank", "-5.00"),
-        "-3.35",
+        "-3.97",
     )
-    assert "We owe you 3.35 EUR" in october.pdf_text("INV-000001")
+    assert "We owe you 3.97 EUR" in october.pdf_text("INV-000001")
     assert october.json("close", "2024-10") == []
 
 

@@ -102,6 +102,15 @@ def test_a_home_that_leaves_the_market_takes_its_last_contracts_with_it(supplier
     assert Decimal(final["lines"][0]["amount"]) * 10**9 == supplier.owed()["ann"] > 220_000_000
 
 
+@sqlite_only
+def test_closing_warns_of_a_home_that_has_left_with_its_account_open(supplier):
+    supplier.live([NOVEMBER - 1], ann=1000)
+    supplier.move_in("ann", "Ann Aalto", "2024-10-31")
+    Register(supplier.ledger).revoke("ann", FIRST.shifted(NOVEMBER - 1).middle)
+
+    assert "ann left the market" in supplier.run("close", "2024-10", "--preview").stderr
+
+
 LIST = """Home,Name,Address,Meter number,Since,Reading (kWh)
 ann,Änn Aalto,"Elm 1, Espoo",007123,2024-10-30,5000.5
 bo,Bo Berg,"Elm 2
@@ -124,8 +133,9 @@ def test_a_list_of_customers_is_taken_once(supplier, tmp_path, saved):
     supplier.live([START], ann=1000, bo=1000)
     (path := tmp_path / "list.csv").write_bytes(saved)
 
-    supplier.run("customer", "import", path)
+    said = supplier.run("customer", "import", path).stderr
 
+    assert ("Änn Aalto" in said) == ("Änn".encode() not in saved)
     assert "2 were there already" in supplier.run("customer", "import", path).stdout
     keys = ("name", "address", "meter", "since", "opening_import_wh")
     assert [tuple(map(each.get, keys)) for each in supplier.json("customer", "list")] == [
@@ -140,7 +150,10 @@ def test_a_list_of_customers_is_taken_once(supplier, tmp_path, saved):
     [
         (("bo,", "bob,"), 'line 3: no home "bob" has been invited; did you mean "bo"'),
         (("871687120000000001", "8.71687E+17"), "line 3: the meter's number has been rounded"),
-        (("2024-10-31", "10/11/2024"), "line 3: since should be a date"),
+        (
+            ("2024-10-31", "10/11/2024"),
+            "line 3: since .* is ambiguous; write 2024-10-11 or 2024-11-10",
+        ),
         (('"Elm 1, Espoo"', "Elm 1, Espoo"), "line 2: has more cells than the header"),
     ],
 )

@@ -1,3 +1,4 @@
+import csv
 from datetime import UTC, datetime
 
 import pytest
@@ -103,3 +104,24 @@ def test_watt_hours_under_a_heading_of_kwh_are_refused(supplier, tmp_path):
         supplier.run("official", export(tmp_path / "ann.csv", START, [400, 120, 300]))
 
     assert supplier.json("statement", "ann", *DAY)["import_wh"] == 3000
+
+
+@sqlite_only
+@pytest.mark.parametrize(
+    "name", ["fluvius-quarter-hours.csv", "esb-import-export.csv", "nem12.csv"]
+)
+def test_an_operators_export_is_billed_whole(supplier, reference, name):
+    folder = reference / "data/exports/remade"
+    with (folder / "expected.csv").open() as file:
+        (expected,) = (row for row in csv.DictReader(file) if row["file"] == name)
+    start = datetime.fromisoformat(expected["first_start_utc"])
+    hour = (int(start.timestamp()) - FIRST.start) // 3600
+    supplier.bill_by("[market]\nabsent_home_kw = 0")
+    supplier.live([hour], ann=0)
+    supplier.settle_to(hour + 75)
+
+    supplier.run("official", folder / name, "--home", "ann", "--timezone", expected["timezone"])
+
+    billed = supplier.json("statement", "ann", "--from", start.date(), "--to", "2024-10-31")
+    assert billed["import_wh"] / 1000 == pytest.approx(float(expected["import_kwh"]), abs=0.01)
+    assert billed["export_wh"] / 1000 == pytest.approx(float(expected["export_kwh"]), abs=0.01)

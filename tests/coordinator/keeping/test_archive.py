@@ -127,3 +127,4 @@ def test_erasure_waits_for_the_law_and_then_leaves_only_amounts(years, monkeypat
     area, ann, _ = statements(years)
     assert (ann["import_wh"], area["accounts_nano"]["(erased)"]) == (2000, 330_000_000)
     assert area["total_nano"] + sum(area["accounts_nano"].values()) == 0
+    assert "INV-000001" not in years.run("invoices", "ann").stdout
