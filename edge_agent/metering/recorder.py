@@ -24,6 +24,7 @@ class Recorder:
         """Where the meter stood at the end of all that is stored or in `unsaved`."""
         self._metering = Metering(peaks_w, checkpoint=checkpoint)
         self._clock = clock
+        self._is_new = checkpoint is None
         self._undated: list[Sample] = []
 
     def add(self, sample: Sample, interval_s: int) -> None:
@@ -35,15 +36,23 @@ class Recorder:
         self._undated.append(sample)
         for each in self._undated:
             over = self._metering.record(each.dated(each.monotonic + offset_s), interval_s)
-            self.unsaved += map(_in_whole_wh, over)
+            self._keep(over)
         self._undated.clear()
         if len(self.unsaved) > before:
             self.cut()
 
     def cut(self) -> None:
         """Ends the record here, in the middle of an interval if need be."""
-        self.unsaved += map(_in_whole_wh, self._metering.close())
+        self._keep(self._metering.close())
         self.checkpoint = self._metering.checkpoint
+
+    def _keep(self, usages: Sequence[Usage]) -> None:
+        for usage in usages:
+            if self._is_new and usage.covered_s:
+                # The store's count of whole seconds cannot tell this in a very short interval.
+                usage.estimated |= usage.covered_s < usage.interval.length_s
+                self._is_new = False
+            self.unsaved.append(_in_whole_wh(usage))
 
     def _hold(self, sample: Sample) -> None:
         undated = self._undated

@@ -102,6 +102,7 @@ class Metering:
         self._metered_at: float | None = None
         self._booked_wh = (0.0, 0.0)
         self._booked_resets = 0
+        self._still_since: float | None = None
         self._booked_counters: tuple[float, float, float] | None = None
         self._is_borne_out = checkpoint is not None
         self._series = checkpoint[3:] if checkpoint and checkpoint.series else _new_series(False)
@@ -153,6 +154,11 @@ class Metering:
     def _book_meter(self, sample: Sample, parts: _Parts, interval_s: int) -> bool:
         """`parts` span the time since the last sample, which the meter may have missed."""
         if sample.meter_wh is None:
+            if self._still_since is not None:
+                # It may have frozen before the last interval ended, so that is opened again.
+                still_s = min(sample.monotonic - self._still_since, interval_s)
+                self._spread(sample.now, still_s, interval_s)
+                self._still_since = None
             return False
         imported, exported, at = self._import, self._export, sample.monotonic
         if self._metered_at is None and (checkpoint := self._first_checkpoint):
@@ -186,6 +192,10 @@ class Metering:
                 self._series = _new_series(has_fallen and self._is_borne_out)
             self._is_borne_out = True
             self._book_parts(parts, counters_wh, sample.now, guessed=guessed)
+        if (imported.total_wh, exported.total_wh) != self._booked_wh:
+            self._still_since = None
+        elif self._still_since is None:
+            self._still_since = self._metered_at
         self._metered_at, self._booked_resets = at, resets
         self._booked_wh = (imported.total_wh, exported.total_wh)
         self._booked_counters = (sample.now, *counters_wh)

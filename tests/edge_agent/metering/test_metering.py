@@ -104,3 +104,11 @@ def test_counters_that_fall_mean_a_new_meter_unless_the_first_reading_stood_alon
     for step, wh in enumerate([*first, 10, 20, 30, 40, 50]):
         record(metering, 10 * step, wh)
     assert metering.checkpoint.is_new_meter == is_new_meter
+
+
+def test_a_meter_that_turns_out_to_have_frozen_before_the_hour_marks_that_hour():
+    metering = Metering([])
+    readings = [(3000, 1000), (3300, 1100), (3600, 1100), (3900, 1100), (4200, None), (4500, 1500)]
+    parts = [part for reading in readings for part in record(metering, *reading)]
+    assert [(part.import_wh, part.estimated) for part in parts] == [(100, False), (0, True)]
+    assert metering.close()[0].import_wh == 400
