@@ -44,7 +44,12 @@ class Home:
 def devices_for(models, period_s):
     """An Alfen's installer sets its validity time to outlast the control period."""
     options = {"alfen-eve": {"validity_s": max(60, 2 * period_s)}}
-    return [DeviceSpec(name, each, options=options.get(each, {})) for name, each in models.items()]
+    return [
+        DeviceSpec(name, **each)
+        if isinstance(each, dict)
+        else DeviceSpec(name, each, options=options.get(each, {}))
+        for name, each in models.items()
+    ]
 
 
 @asynccontextmanager
