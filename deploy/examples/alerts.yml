@@ -138,6 +138,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: The gateway's clock is over a minute from the coordinator's.
+      - alert: NotReadyInTime
+        expr: gridpact_gateway_warnings > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: A car, a tank or an appliance will not be ready. The page says which, and why.
       - alert: WaterCold
         expr: gridpact_gateway_load_temperature_celsius < 35 unless on (instance) gridpact_gateway_away == 1
         for: 2h

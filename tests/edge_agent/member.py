@@ -77,6 +77,7 @@ async def member(folder, *, start_c=60, has_car=False, tank=None, market=None, *
             "page": {"listen": "127.0.0.1:0"},
         }
         home = Member(house, clock, coordinator, GatewaySettings.model_validate(settings | more))
+        home.devices = devices
         try:
             await home.restart()
             yield home

@@ -84,7 +84,8 @@ class Tank(FlexibleLoad):
 
     @property
     def gauges(self) -> Mapping[Gauge, float | None]:
-        return {"temperature_c": self.temperature_c}
+        reading_c = self.temperature_c
+        return {"temperature_c": reading_c and self._water.at_taps_c(reading_c)}
 
     @property
     def memory(self) -> Memory:

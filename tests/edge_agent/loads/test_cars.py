@@ -2,7 +2,10 @@
 
 import pytest
 
+from edge_agent.monitoring.metrics import metrics_of
+from edge_agent.mqtt.entities import state_of
 from edge_agent.planning.prospects import Prospects
+from edge_agent.settings.mqtt import MqttSettings
 from simulators.physics import Visit
 from tests.edge_agent.bench import FIRST_HOUR, MIDNIGHT
 from tests.edge_agent.home.lived_in import HOUR, of_devices, with_car
@@ -67,6 +70,12 @@ async def test_a_need_that_cannot_fit_on_one_phase_is_told_at_once():
         # 8 h of 3.68 kW is 29.4 kWh.
         assert home.load("car").shortfall_wh == pytest.approx(10_600, abs=300)
         assert "the car uses only 1 of the three phases" in home.warnings
+        state = state_of(home.seen[-1], MqttSettings(broker="127.0.0.1:1"))
+        assert (state["late"], state["warnings"]) == ("ON", home.warnings)
+        samples = {each.name: each.samples for each in metrics_of(home.seen[-1])}
+        assert samples["gridpact_gateway_warnings"][0].value == 1
+        (short,) = samples["gridpact_gateway_load_shortfall_watt_hours"]
+        assert short.value == pytest.approx(10_600, abs=300)
 
 
 @pytest.mark.parametrize(

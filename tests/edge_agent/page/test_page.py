@@ -62,6 +62,11 @@ async def test_the_buttons_switch_the_simulated_house(tmp_path, phone):
             await home.live()
             assert home.house.powers().heater_w == 0
 
+            await expect(phone.locator("#warnings")).to_be_hidden()
+            home.devices["charger"].device.fail("F")
+            await home.live()
+            await expect(phone.locator("#warnings")).to_contain_text("car will be 5.9 kWh short")
+
             await phone.get_by_label("Away until").fill("2024-06-08T18:00")
             await press(phone, "Set")
             await expect(phone.locator("#away")).to_contain_text("Away until Sat 8 Jun 18:00")
