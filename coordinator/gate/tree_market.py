@@ -45,14 +45,7 @@ class TreeMarket:
         self._demand: dict[str, tuple[int, int, int]] = {}
         self._capacities_wh = np.zeros((len(nodes), 2))
         self.markups = dict(zip(self._agents, offers.markups[interval], strict=True))
-
-    @property
-    def dearest_way(self) -> int:
-        """The most that fees can put between a home and the grid connection."""
-        return max(
-            (sum(self._fees[each] for each in self._layout.path(row)) for row in self._rows),
-            default=0,
-        )
+        self.dearest_way, _ = self._layout.tree.dearest_way(self._terms.tick_nano_per_wh)
 
     def partner(self, home: str) -> str:
         return self._agents[self._layout.seats[home]]

@@ -97,16 +97,13 @@ class Limits:
         if self.tree == tree:
             return self.tree
         terms = self._terms
-        room = terms.price_per_kwh(terms.cap_ticks - terms.floor_ticks) / 4
-        for each in tree.segments:
-            if (
-                fees := sum(tree.by_name[name].fee_per_kwh for name in tree.path(each.name))
-            ) > room:
-                raise InputError.at(
-                    "grid.segments" if tree is source else source,
-                    f'the fees on the way to "{each.name}" come to {fees:g} per kWh, which is more'
-                    f" than a quarter of the market's range of prices. Are they in cents?",
-                )
+        ticks, name = tree.dearest_way(terms.tick_nano_per_wh)
+        if 4 * ticks > terms.cap_ticks - terms.floor_ticks:
+            raise InputError.at(
+                "grid.segments" if tree is source else source,
+                f'the fees on the way to "{name}" come to {terms.price_per_kwh(ticks):g} per kWh,'
+                " which is over a quarter of the market's range of prices. Are they in cents?",
+            )
         return tree
 
     def _read_lowered(self, tree: Tree | None) -> list[LoweredLimit]:

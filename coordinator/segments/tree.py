@@ -8,11 +8,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 from gridpact.names import check_display_name
 from gridpact.settings.fields import check_distinct, suggestion
+from gridpact.units import nano_per_wh
 
 MOST_SEGMENTS = 5000
 MOST_DEPTH = 64
@@ -90,6 +91,13 @@ class Tree:
             for name in {above for each in place.segments for above in self.path(each)}:
                 homes[name].append(home)
         return homes
+
+    def dearest_way(self, tick_nano_per_wh: int) -> tuple[int, str]:
+        """The most ticks of fees between a home and the grid connection, and where that is."""
+        ticks: dict[str | None, int] = {None: 0}
+        for name, parent, *_, fee_per_kwh in self.segments:
+            ticks[name] = ticks[parent] + ceil(nano_per_wh(fee_per_kwh) / tick_nano_per_wh)
+        return max((ticks[name], name) for name in self.by_name)
 
     def path(self, name: str | None) -> list[str]:
         """The segments that energy passes from the grid connection to this one, itself last."""

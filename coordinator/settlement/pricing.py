@@ -28,6 +28,7 @@ class Pricing:
     def __init__(self, tariff: Tariff, facts: Facts) -> None:
         self._tariff = tariff
         traded, records = facts.traded, facts.traded.records
+        self._tree = traded.tree
         self.generated_wh = -sum(traded.held_wh[plant.name] for plant in tariff.plants)
         self.grid_wh = facts.metered_wh - self.generated_wh
         self.grid = grid = (
@@ -55,7 +56,9 @@ class Pricing:
         if not (grid := grid_prices(record)):
             return self.band
         if terms := self._tariff.grid:
-            grid = GridPrices(*(min(max(price, terms.cheapest), terms.dearest) for price in grid))
+            fees = self._tree.dearest_way(terms.tick)[0] * terms.tick if self._tree else 0
+            cheapest, dearest = terms.cheapest + fees, terms.dearest - fees
+            grid = GridPrices(*(min(max(price, cheapest), dearest) for price in grid))
         return grid.band(self._tariff.fee)
 
     def plain(self, record: MarketRecord) -> int | None:

@@ -152,3 +152,12 @@ async def test_firm_shares_hold_and_twenty_wh_move_no_bill_by_five_cents(elm):
         assert bid == pytest.approx(before, abs=0.05), seed
     assert seen["a"] >= 3
     assert seen["b"] >= 3
+
+
+@pytest.mark.parametrize(("spot", "kwh", "bill"), [(3.5, 2, 7.16), (-0.9, -2, 1.88)])
+async def test_a_price_past_the_cap_or_the_floor_is_billed_as_published(elm, spot, kwh, bill):
+    area = await elm(price=spot)
+    await area.join("a1", kwh)
+    await area.close_gate()
+    await meter(area, {"a1": kwh * 1000})
+    assert owed(area)["a1"] == bill
