@@ -50,6 +50,7 @@ def true_warnings(now):
         "late": [(cet(LATE_DAY - DAY, 15), LATE_AUCTION), (cet(day_of(DOWN[0]), 15), DOWN.stop)],
         "no day-ahead price": [(cet(day_of(DOWN.stop)), DOWN.stop)],
         "missing": [(cet(day_of(DOWN.stop)), DOWN.stop)],
+        "provisional": [(cet(day_of(DOWN.stop), 1), DOWN.stop)],
         "status 503": [(DOWN.start, DOWN.stop)],
     }
     may = {
@@ -86,6 +87,7 @@ async def run_month(folder, name, prices, *, quiet_step_h=1):
                     await operator.poll_at(moment)
                 if is_whole:
                     await operator.coordinator.gate.close()
+                    await operator.coordinator.settlement.idle()
                     check_warnings(operator.clock.now(), await operator.warnings())
             logged = [f"{each['event']} {each.get('cause')}" for each in logs if is_warning(each)]
             may = true_warnings(hour)[0] | true_warnings(hour + 3600)[0]
