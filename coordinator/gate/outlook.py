@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache
-from operator import add
 
 import structlog
 
@@ -15,6 +14,7 @@ from coordinator.grid.inflexible import inflexible_wh
 from coordinator.grid.offers import GridOffer, GridOffers
 from coordinator.grid.segment_offers import SegmentForecaster, SegmentOffers
 from coordinator.grid.sources import PriceSource
+from coordinator.grid.surplus import SurplusOutlook
 from coordinator.ledger import ClosedMarket, Ledger
 from coordinator.ledger.segments import note_tree
 from coordinator.settings import CoordinatorSettings
@@ -61,6 +61,7 @@ class Forecaster:
         self._offers: GridOffers | None = None
         self._headroom: Headroom | None = None
         self._segments: SegmentForecaster | None = None
+        self._surplus = SurplusOutlook(settings)
         self._noted: object = ()
         if settings.grid:
             assert prices, "a grid needs a source of prices"
@@ -105,8 +106,16 @@ class Forecaster:
 
         @cache
         def expected_at(seat: int) -> tuple[int, ...]:
-            markups = (segments.markups[each][seat] if segments else 0 for each in intervals)
-            return tuple(map(clamped, map(add, expected, markups)))
+            if not segments:
+                return expected
+            node = segments.layout.nodes[seat].name
+            return tuple(
+                clamped(
+                    self._surplus.expected(node, each, horizon.offers[each], ticks)
+                    + segments.markups[each][seat]
+                )
+                for each, ticks in zip(intervals, expected, strict=True)
+            )
 
         seats = {home: segments.layout.seats[home] if segments else 0 for home in homes}
         return {
@@ -120,6 +129,9 @@ class Forecaster:
         """Takes the inflexible load, and the way that each segment ran, from a real-time market."""
         if self._segments and closed.segments:
             self._segments.learn(horizon.coming, closed.segments)
+        if horizon.segments and (price := closed.record.price_nano_per_wh) is not None:
+            offer, layout = horizon.offers[horizon.coming], horizon.segments.layout
+            self._surplus.learn(horizon.coming, offer, layout, price, closed.segments)
         answered = [home for home in closed.homes if home in hearing.least_trades]
         if not (self._headroom and answered):
             return
