@@ -7,14 +7,13 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from math import isfinite, sqrt
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from coordinator.cables.model import Cable, Connection, Phase, Source, with_neutral
 from gridpact.errors import InputError
-from gridpact.settings.fields import check_name
+from gridpact.names import id_of
 from gridpact.textfiles import read_text
 
 _LIMIT_MIB = 128
@@ -75,8 +74,7 @@ class _Net:
         live = [bus for bus in self._all("bus") if bus.cells.get("in_service", True)]
         self._live = {bus.id for bus in live}
         low = [bus for bus in live if bus.need("vn_kv") <= _LOW_VOLTAGE_KV]
-        names = _names(low, [str(bus.cells.get("name") or "").strip() for bus in low])
-        self._nodes = {bus.id: name for bus, name in zip(low, names, strict=True)}
+        self._nodes = {bus.id: name for bus, name in zip(low, _names(low), strict=True)}
         self._open = {
             (each.cells["et"], each.cells["element"])
             for each in self._all("switch")
@@ -148,14 +146,10 @@ class _Net:
 
     def _connections(self) -> list[Connection]:
         loads = [*self._low("load", "bus"), *self._low("asymmetric_load", "bus")]
-        wishes = [re.sub(r"\s+", "-", str(load.cells.get("name") or "").strip()) for load in loads]
-        connections = []
-        for load, name in zip(loads, _names(loads, wishes), strict=True):
-            home = f"{load.kind}-{load.id}"
-            with suppress(ValueError):
-                home = check_name(name)
-            connections.append(Connection(home, self._nodes[load.cells["bus"]], _phase(load)))
-        return connections
+        return [
+            Connection(id_of(name), self._nodes[load.cells["bus"]], _phase(load))
+            for load, name in zip(loads, _names(loads), strict=True)
+        ]
 
     def _low(self, kind: str, *ends: str) -> list[_Element]:
         used = self._used(kind, *ends)
@@ -206,8 +200,9 @@ def _phase(load: _Element) -> Phase:
     return Phase.ALL if used and len(set(powers.values())) == 1 else Phase.UNKNOWN
 
 
-def _names(elements: list[_Element], wishes: list[str]) -> list[str]:
+def _names(elements: list[_Element]) -> list[str]:
     """Each one's own name if no other has it, or else its table and index."""
+    wishes = [" ".join(str(each.cells.get("name") or "").split()) for each in elements]
     counts = Counter(wishes)
     return [
         wish if wish and counts[wish] == 1 else f"{each.kind}-{each.id}"

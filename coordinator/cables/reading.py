@@ -1,5 +1,6 @@
 """Reads a network: a TOML file that names its other files, or a pandapower file alone."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
@@ -86,10 +87,23 @@ def _source_node(file: _NetworkFile, cables: list[Cable]) -> str:
     tops = [each.start for each in cables if each.start not in ends] or [cables[0].start]
     if len(set(tops)) > 1:
         # An island or a loop would be the cause, and has the better message.
-        trees_from([Source(tops[0], 0, 0, 0)], cables)
+        trees_from([Source(_busiest(tops, cables), 0, 0, 0)], cables)
         cause = f"the source could be at any of {listed(sorted(set(tops)))}"
         raise ValueError(f"{cause}; name it with source_node")
     return tops[0]
+
+
+def _busiest(tops: list[str], cables: list[Cable]) -> str:
+    """The one that most cables lead back to, so that the island is the smaller part."""
+    before = {each.end: each.start for each in cables}
+    roots = {top: top for top in tops}
+    for node in before:
+        way: set[str] = set()
+        while node not in roots and node not in way:
+            way.add(node)
+            node = before[node]
+        roots |= dict.fromkeys(way, roots.get(node, ""))
+    return max(tops, key=Counter(roots.values()).__getitem__)
 
 
 def _open_questions(network: Network) -> Iterator[str]:

@@ -11,6 +11,7 @@ from coordinator.cables.model import Phase
 from coordinator.cables.reading import read_network
 from coordinator.cables.strain import strain_of
 from gridpact.errors import InputError
+from gridpact.names import id_of
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +58,7 @@ def test_taps_switches_and_parallel_lines_come_out_as_in_pandapower(tmp_path, ne
     loading_pct = max(net.res_line.loading_percent.max(), net.res_trafo.loading_percent.max())
     assert np.ravel(strain) == pytest.approx([loading_pct, volts.min(), volts.max()], abs=0.05)
     assert network.assumed[:2] == (207.8, 254)
-    assert [each.home for each in network.connections[-2:]] == ["Load-C20", "load-15"]
+    assert [each.home for each in network.connections[-2:]] == [id_of("Load C20"), "load-15"]
 
 
 @pytest.mark.filterwarnings("ignore:tap_dependency_table")

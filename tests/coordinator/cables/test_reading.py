@@ -45,6 +45,7 @@ def test_what_a_file_leaves_open_is_noted(tmp_path):
         ("lines", ",35\n", ",35\nmill,mill,1,0,4,0,\n", "a loop: mill, mill;"),
         ("lines", ",35\n", ",35\nmill,pole,1,0,4,0,\n", "a loop: pole, gate, mill, pole;"),
         ("lines", "gate,mill", "gait,mill", "an island, with no cable to a source: gait, mill"),
+        ("lines", "pole,", "x,y,1,0,4,0,\npole,", "an island, with no cable to a source: x, y"),
         ("homes", "mill", "mil", '"cat" is at the unknown node "mil", which no cable reaches; did'),
         ("homes", "bob", "ann", '"ann" is used 2 times'),
         ("homes", "mill,b", "mill,3", "homes.csv, line 4: the phase '3' should be"),
