@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from coordinator.commands.options import DEFAULT_CONFIG, Author, Config, author_of, opened
+from coordinator.ledger.prices import spot_prices
 from coordinator.ledger.schema import settled_intervals
 from coordinator.settlement.settler import Settler
 from gridpact.errors import InputError
@@ -41,15 +42,18 @@ def rebill(
         if not intervals:
             cause = f"holds no settled interval from {period.first} to {period.last}"
             raise InputError.at(settings.ledger, cause)
+        unpriced = len(intervals) - len(spot_prices(ledger, intervals)) if settings.grid else 0
         settler, changes = Settler(ledger, settings), Counter[str]()
         for interval in intervals:
             changes.update(settler.bill_again(interval, now, note))
     changed = {account: nano for account, nano in sorted(changes.items()) if nano}
     if as_json:
-        counts = {"intervals": len(intervals), "applied": apply}
+        counts = {"intervals": len(intervals), "unpriced_intervals": unpriced, "applied": apply}
         print_json({"currency": ledger.currency, **counts, "changes_nano": changed})
         return
     print(f"{len(intervals):,} intervals, {period.first} to {period.last} ({period.zone})")
+    if unpriced:
+        print(f"The ledger has no published price for {unpriced:,} of them. Supply it if you can.")
     if changed:
         _print_changes(changed, ledger.currency)
     else:

@@ -6,7 +6,8 @@ steps are all one case. Registers only rise, so a mark dated after a higher one 
 it is dropped with its readings, whose energy the higher mark has already counted.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -99,7 +100,7 @@ class MeterRecord:
         self._home = home
         self._joined_at = joined_at
         self._marks: dict[int, Mark] = {}
-        self._until = 0
+        self._touched: list[int] = []
 
     def sift(self, uploaded: Sequence[Reading]) -> list[Reading]:
         """Takes the marks of readings that are oldest first, and returns those not misdated."""
@@ -110,32 +111,30 @@ class MeterRecord:
         since = self._connection.scalar(before)
         rows = self._connection.execute(registers.select().where(own, registers.c.start >= since))
         self._marks = {at: Mark(at, Registers(*rest)) for _, at, *rest in rows}
-        self._until = uploaded[-1].interval.end
-        return [each for each in uploaded if not (mark := Mark.of(each)) or self._take(each, mark)]
+        news = [
+            r for r in uploaded if not r.registers or self._marks.get(r.interval.end) != Mark.of(r)
+        ]
+        self._touched = [each.interval.end for each in news]
+        misdated = {r.interval for r in news if (mark := Mark.of(r)) and not self._take(r, mark)}
+        return [each for each in uploaded if each.interval not in misdated]
 
     def fill(self) -> None:
         """Once the sifted readings are stored, works out each span of marks that they touch."""
-        marks = [mark for _, mark in sorted(self._marks.items())]
-        spans = [pair for pair in pairwise(marks) if pair[0].at <= self._until]
-        if not spans:
-            return
-        start, end = spans[0][0].at, spans[-1][1].at
-        known = {
-            row.start: Reading(Interval(row.start, row.length_s), *row[3:])
-            for row in self._rows(readings, start, end)
-        }
-        rows = {
-            (interval.start, interval.length_s, self._home, *energy_wh)
-            for earlier, later in spans
-            for interval, energy_wh in self._filling(earlier, later, known).items()
-        }
-        if changed := rows ^ {tuple(row) for row in self._rows(filled_readings, start, end)}:
-            self._delete(filled_readings, start, end)
-            insert_rows(self._connection, filled_readings, sorted(rows))
-            mark_stale(self._connection, {Interval(*row[:2]) for row in changed})
+        for earlier, later in pairwise(sorted(self._marks.values())):
+            start, end = earlier.at, later.at
+            if bisect_left(self._touched, start) == bisect_right(self._touched, end):
+                continue
+            rows = {
+                (interval.start, interval.length_s, self._home, *energy_wh)
+                for interval, energy_wh in self._filling(earlier, later).items()
+            }
+            if changed := rows ^ {tuple(row) for row in self._rows(filled_readings, start, end)}:
+                self._delete(filled_readings, start, end)
+                insert_rows(self._connection, filled_readings, sorted(rows))
+                mark_stale(self._connection, {Interval(*row[:2]) for row in changed})
 
     def _take(self, reading: Reading, mark: Mark) -> bool:
-        if mark.at < self._joined_at or self._marks.get(mark.at) == mark:
+        if mark.at < self._joined_at:
             return True
         latest = max((each for each in self._marks.values() if each.at <= mark.at), default=None)
         is_same_series = latest and latest.registers.series == mark.registers.series
@@ -168,21 +167,16 @@ class MeterRecord:
         insert_rows(self._connection, readings, rows, on_conflict=_REPLACE_READING)
         mark_stale(self._connection, intervals)
 
-    def _filling(
-        self, earlier: Mark, later: Mark, known: Mapping[int, Reading]
-    ) -> dict[Interval, tuple[int, int]]:
+    def _filling(self, earlier: Mark, later: Mark) -> dict[Interval, tuple[int, int]]:
         rises_wh, limit_wh = earlier.rise_wh(later), most_wh(self._market, later.at - earlier.at)
         new = later.registers
         is_swapped = new.is_new_meter and new.series != earlier.registers.series
         if is_swapped or min(rises_wh) < 0 or max(rises_wh) > limit_wh:
             # What the old meter counted last is unknown, so the estimates stand.
             return {}
-        only = known.get(earlier.at)
-        is_single = only and only.interval.end == later.at
-        intervals = (
-            [only.interval] if only and is_single else [*self._intervals(earlier.at, later.at)]
-        )
-        reported = {each: known[each.start] for each in intervals if each.start in known}
+        intervals = list(self._intervals(earlier.at, later.at))
+        rows = {row.start: row for row in self._rows(readings, earlier.at, later.at)}
+        reported = {i: Reading(i, *rows[i.start][3:]) for i in intervals if i.start in rows}
         if _agree(rises_wh, _sums(reported.values())):
             return {each: (0, 0) for each in intervals if each not in reported}
         measured = {each: own for each, own in reported.items() if not own.estimated}

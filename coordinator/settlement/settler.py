@@ -22,6 +22,7 @@ from coordinator.ledger.segments import SegmentSettlement
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.books import IntervalBooks
 from coordinator.settlement.facts import Facts, Traded
+from coordinator.settlement.pricing import grid_prices
 from coordinator.settlement.reckoning import Amounts, Reckoning, amend, reckon
 from coordinator.settlement.tariff import FIRST_RULES, Tariff
 from gridpact.intervals import Interval
@@ -130,7 +131,12 @@ class Settler:
             books = IntervalBooks(connection, interval)
             if not books.settled:
                 return Counter()
-            outcome = self._work_out(books, self._tariff_json, spot)
+            older, records = _parsed(books.settled.tariff), books.traded(set()).records.values()
+            # The first release did not note a grid, except in its markets.
+            is_unknown = older.rules == FIRST_RULES and not records
+            had_grid = is_unknown or older.grid is not None or any(map(grid_prices, records))
+            tariff = _parsed(self._tariff_json).for_the_parties_of(older, had_grid=had_grid)
+            outcome = self._work_out(books, _TARIFF.dump_json(tariff).decode(), spot)
             if note:
                 outcome.write(books, now, note)
         return outcome.by_account()

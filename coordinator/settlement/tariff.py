@@ -1,6 +1,6 @@
 """The settings that an interval is settled by. Prices are in nano per Wh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 from coordinator.settings import CoordinatorSettings
@@ -70,6 +70,13 @@ class Tariff:
             most_markup=own.most_markup_pct / 100,
             grid=_grid_terms(settings),
         )
+
+    def for_the_parties_of(self, older: "Tariff", *, had_grid: bool) -> Self:
+        """Prices may have been wrong, but who traded then is a fact."""
+        present = {plant.name: plant for plant in self.plants}
+        plants = tuple(present.get(plant.name, plant) for plant in older.plants)
+        grid = (self.grid or older.grid) if had_grid else None
+        return replace(self, supplier=older.supplier, plants=plants, grid=grid)
 
 
 def _grid_terms(settings: CoordinatorSettings) -> GridTerms | None:

@@ -50,6 +50,24 @@ def test_a_preview_shows_what_applying_then_posts_with_who_and_why(overcharged):
     assert json.loads(run(area, "rebill", *DAY, "--json").stdout)["changes_nano"] == {}
 
 
+def test_a_new_supplier_and_a_grid_do_not_reach_back(area):
+    area.trade(0, {"ann": 1000})
+    area.meter(0, ann=3000)
+    area.settle()
+    now = 'supplier.name = "other"\ngrid.import_limit_kw = 9\nsettlement.spread_per_kwh = 0.02'
+    area.configure(f'timezone = "Europe/Helsinki"\n{now}')
+
+    run(area, "rebill", *DAY, "--apply", "--reason", "To see")
+
+    assert area.owed() == {
+        "ann": 37 * CENT,
+        "diesel": -10 * CENT,
+        "(fees)": -3 * CENT,
+        "supplier": -24 * CENT,
+    }
+    assert not area.ledger.read(settled_intervals.select())[0].provisional
+
+
 def test_a_later_correction_goes_by_the_settings_that_it_was_billed_again_by(overcharged):
     run(overcharged, "rebill", *DAY, "--apply", "--reason", "The spread was wrong")
     overcharged.meter(0, ann=2000)
