@@ -16,13 +16,14 @@ from gridpact.intervals import Interval
 from gridpact.market.settlement import Bill
 from gridpact.units import HOUR_S
 from simulators.chaos import street
-from simulators.chaos.record import Record, TankState
-from simulators.physics.tank import WATER_J_PER_L_K
-
-# A heater whose gateway has died runs on until its own timer ends.
-_HOTTEST_C = street.TOP_C + (
-    street.TANK.heater_w * street.TANK.timeout_s / (street.TANK.volume_l * WATER_J_PER_L_K)
+from simulators.chaos.house_checks import (
+    needs_are_met_or_told,
+    no_phase_stays_over_its_fuse,
+    no_tank_is_left_cold,
+    no_tank_overheats,
 )
+from simulators.chaos.record import Record
+
 # The meter's counters are 32-bit floats, and an interval's parts are each rounded.
 _METER_TOLERANCE_WH = 5
 
@@ -87,7 +88,8 @@ def readings_are_true_or_marked(record: Record) -> Iterator[str]:
         house, interval = record.homes[home], _hour(start)
         if not (is_estimated or interval in house.misdated):
             true_wh = house.net_wh.get(interval.end, 0) - house.net_wh.get(start, 0)
-            if abs(net_wh - true_wh) > _METER_TOLERANCE_WH:
+            lagging_wh = sum(house.lagging_wh.get(each, 0) for each in (start, interval.end))
+            if abs(net_wh - true_wh) > _METER_TOLERANCE_WH + lagging_wh:
                 yield f"{home} is billed {net_wh} Wh for {interval}, but drew {true_wh:.0f} Wh"
 
 
@@ -102,25 +104,6 @@ def bills_equal_statements(record: Record) -> Iterator[str]:
                     own, stated = bill_for(store, home, *span), lines.get(str(day), Bill())
                     if own != stated:
                         yield f"on {day}, {home} reckons {own}, but its statement is {stated}"
-
-
-def no_tank_overheats(record: Record) -> Iterator[str]:
-    for home, house in record.homes.items():
-        hottest = max(house.tank, key=lambda state: state.temperature_c, default=None)
-        if hottest and hottest.temperature_c > _HOTTEST_C:
-            yield _tank_was(home, hottest)
-
-
-def no_tank_is_left_cold(record: Record) -> Iterator[str]:
-    """Water can be below the floor only while it recovers from an outage, at full power."""
-    for home, house in record.homes.items():
-        is_recovering = False
-        for state in house.tank:
-            is_cold = state.temperature_c < street.FLOOR_C
-            is_heating = state.heater_w == street.TANK.heater_w
-            is_recovering = not state.is_working or (is_recovering and is_cold and is_heating)
-            if is_cold and not is_recovering:
-                yield _tank_was(home, state) + f" at {state.heater_w} W"
 
 
 def nothing_unexpected_is_raised(record: Record) -> Iterator[str]:
@@ -138,6 +121,8 @@ CHECKS: tuple[_Check, ...] = (
     bills_equal_statements,
     no_tank_overheats,
     no_tank_is_left_cold,
+    no_phase_stays_over_its_fuse,
+    needs_are_met_or_told,
     nothing_unexpected_is_raised,
 )
 
@@ -174,11 +159,6 @@ def _apply(checks: Sequence[_Check], record: Record) -> list[str]:
         except (sqlite3.DatabaseError, InputError) as error:
             violations.append(f"{check.__name__}: a database cannot be read: {error}")
     return violations
-
-
-def _tank_was(home: str, state: TankState) -> str:
-    when = Interval.containing(state.at, street.PERIOD_S)
-    return f"the tank of {home} was at {state.temperature_c:.1f} °C at {when}"
 
 
 def _hour(start: int) -> Interval:

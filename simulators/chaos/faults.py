@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from itertools import product
 from random import Random
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from gridpact.market.contracts import Stage
 from gridpact.units import HOUR_S
@@ -31,6 +31,13 @@ class Kind(StrEnum):
     DAMAGED_STORE = "damaged_store"
     UNWRITABLE_STORE = "unwritable_store"
     LYING_GATEWAY = "lying_gateway"
+    CHARGER_FAULT = "charger_fault"
+    INVERTER_FAULT = "inverter_fault"
+    FROZEN_DEVICE = "frozen_device"
+    LAGGING_DEVICE = "lagging_device"
+    SPIKE = "spike"
+    IGNORED_COMMANDS = "ignored_commands"
+    IMPOSSIBLE_TEMPERATURE = "impossible_temperature"
 
 
 class Step(StrEnum):
@@ -73,13 +80,14 @@ class Fault:
     moment: Moment | None = None
     duration_s: float = 0
     seed: int = 0
+    device: str | None = None
 
 
 def deal_faults(seed: int, start: int, end: int) -> list[tuple[int, Fault]]:
     """Each fault with the time from which it is due, soonest first."""
     rng = Random(f"faults {seed}")
-    for_coordinator = _shuffled_for_ever(rng, _coordinator_deck())
-    for_homes = _shuffled_for_ever(rng, _home_deck())
+    for_coordinator = shuffled_for_ever(rng, _coordinator_deck())
+    for_homes = shuffled_for_ever(rng, _home_deck())
     faults = []
     for hour in range(start, end, HOUR_S):
         dealt: list[tuple[str | None, _Card]] = [(home, next(for_homes)) for home in HOMES]
@@ -95,6 +103,7 @@ def deal_faults(seed: int, start: int, end: int) -> list[tuple[int, Fault]]:
 
 
 _Card = tuple[Kind, Moment | None]
+_Any = TypeVar("_Any")
 
 
 def _coordinator_deck() -> list[_Card]:
@@ -105,7 +114,14 @@ def _coordinator_deck() -> list[_Card]:
 def _home_deck() -> list[_Card]:
     at_any_moment = (Kind.GATEWAY_CRASH, Kind.CUT_LINK, Kind.STALLED_LINK)
     between_gates = [
-        kind for kind in Kind if kind not in at_any_moment and not kind.startswith("coordinator")
+        Kind.GATEWAY_CLOCK_STEP,
+        Kind.REPEATED_DELIVERY,
+        Kind.REPLAYED_HISTORY,
+        Kind.METER_FAULT,
+        Kind.HEATER_FAULT,
+        Kind.DAMAGED_STORE,
+        Kind.UNWRITABLE_STORE,
+        Kind.LYING_GATEWAY,
     ]
     return [
         *product(at_any_moment, (*MOMENTS, None)),
@@ -113,7 +129,7 @@ def _home_deck() -> list[_Card]:
     ]
 
 
-def _shuffled_for_ever(rng: Random, deck: list[_Card]) -> Iterator[_Card]:
+def shuffled_for_ever(rng: Random, deck: list[_Any]) -> Iterator[_Any]:
     """No card comes twice before all have come once, so a short run misses no moment."""
     while True:
         yield from rng.sample(deck, len(deck))

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import replace
 
+from edge_agent.monitoring.snapshot import Snapshot
 from edge_agent.service import Agent
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
@@ -20,10 +21,12 @@ from gridpact.wire.messages import (
     Welcome,
 )
 from simulators.chaos.coordinator_host import TappedOutbox
+from simulators.chaos.direct_bus import DirectWiring
 from simulators.chaos.faults import KilledError, Moment, Reached, Step
 from simulators.chaos.lies import Lie
 from simulators.chaos.link import HomeLink
 from simulators.chaos.machine import MachineClock, undoing_writes
+from simulators.devices import Bench
 
 
 class _StoreOnWornCard(Store):
@@ -43,6 +46,7 @@ class GatewayHost:
         true_now: Callable[[], float],
         repeating: set[str],
         reached: Reached,
+        direct_to: Bench | None,
     ) -> None:
         self.name = settings.home
         self.link = link
@@ -61,6 +65,7 @@ class GatewayHost:
         self.repeating = repeating
         self.reached = reached
         self._settings = settings
+        self._direct_to = direct_to
         self._is_store_unwritable = False
         self._running: tuple[Agent, _StoreOnWornCard, asyncio.Task[None]] | None = None
         self._conversation: _TappedConversation | None = None
@@ -73,7 +78,9 @@ class GatewayHost:
         self.undated_since = self.true_now()
         store = _StoreOnWornCard(self._settings.store, self.name)
         store.refuse_writes(self._is_store_unwritable)
-        agent = Agent(self._settings, store, self.clock)
+        bench, period_s = self._direct_to, self._settings.period_s
+        wiring = DirectWiring(bench, self.clock, period_s) if bench else None
+        agent = Agent(self._settings, store, self.clock, wiring)
 
         def new_conversation() -> Conversation:
             self._conversation = _TappedConversation(self, agent)
@@ -91,6 +98,9 @@ class GatewayHost:
             if agent.clock.is_confirmed:
                 self.undated_since = None
             await agent.cycle()
+
+    def snapshot(self) -> Snapshot | None:
+        return self._running[0].monitor.snapshot() if self.is_alive and self._running else None
 
     def kill(self) -> None:
         self.is_alive = False

@@ -1,5 +1,6 @@
 """What a run leaves behind: the real databases, and what the simulated houses went through."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,16 +8,34 @@ from typing import NamedTuple
 
 from gridpact.intervals import Interval
 from simulators.chaos.faults import Fault
+from simulators.physics.fuse import Overload
 
 
 class TankState(NamedTuple):
     """Just after a control cycle."""
 
     at: float
-    temperature_c: float
+    outlet_c: float
+    sensor_c: float
     heater_w: float
     is_working: bool
-    """The gateway is running, and the heater has no fault."""
+    """The gateway ran, the devices that it heats by had no fault, and the fuse had room."""
+    is_heat_hidden: bool
+    """The sensor has frozen, and the water below it could have taken all the heat since."""
+
+
+class Progress(NamedTuple):
+    """A car or a tank at the end of a period."""
+
+    at: float
+    short_wh: float
+    most_w: float
+    has_drawn: bool
+    is_told: bool
+    can_tell: bool
+    """The gateway ran, and no device that the load relies on was frozen or ignored commands."""
+    is_hindered: bool
+    """By any fault of those or of the gateway, by the fuse, or by a car that takes less."""
 
 
 @dataclass
@@ -26,6 +45,12 @@ class HomeRecord:
     """The house's own total of import less export, at each moment."""
     misdated: set[Interval] = field(default_factory=set)
     """Those that the gateway dated by a wrong time that the coordinator had told it."""
+    lagging_wh: dict[float, float] = field(default_factory=dict)
+    """How far a lagging meter was behind `net_wh`."""
+    progress: defaultdict[str, list[Progress]] = field(default_factory=lambda: defaultdict(list))
+    overloads: Sequence[Overload] = ()
+    out_of_reach: list[tuple[float, float]] = field(default_factory=list)
+    """Spans in which a load ran that no gateway could have stopped."""
 
 
 @dataclass(frozen=True)

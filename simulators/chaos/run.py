@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import AsyncExitStack
 from pathlib import Path
 
@@ -11,17 +11,20 @@ from gridpact.units import HOUR_S
 from simulators.chaos import street
 from simulators.chaos.checks import audit_in_passing
 from simulators.chaos.coordinator_host import CoordinatorHost
+from simulators.chaos.device_faults import deal_device_faults
 from simulators.chaos.faults import Fault, Kind, deal_faults
 from simulators.chaos.gateway_host import GatewayHost
+from simulators.chaos.homes import Home, build_home, gateway_settings
 from simulators.chaos.link import HomeLink
 from simulators.chaos.logs import noting_exceptions
 from simulators.chaos.machine import MachineClock
-from simulators.chaos.record import HomeRecord, Record, TankState
+from simulators.chaos.record import HomeRecord, Record
 from simulators.chaos.saboteur import Saboteur
-from simulators.chaos.street import GATE_LEAD_S, HOMES, MIDNIGHT, PERIOD_S
+from simulators.chaos.street import GATE_LEAD_S, HOMES, MIDNIGHT, PERIOD_S, TICK_S
+from simulators.chaos.watch import Watch
 from simulators.clock import VirtualClock
 from simulators.community.identities import write_identity
-from simulators.devices import serve_bench, usual_devices
+from simulators.devices import serve_bench
 from simulators.physics import House
 
 # Longer than the coordinator's clock steps, so that all that it dated has truly passed.
@@ -41,12 +44,18 @@ async def run_chaos(
     on_progress: Callable[[float], None] = lambda _: None,
     *,
     plan: Sequence[tuple[int, Fault]] | None = None,
+    fused: Collection[str] = (),
     quiet: bool = True,
 ) -> Record:
-    """`on_progress` is told the hours that have passed. A `plan` replaces the seed's faults."""
+    """`on_progress` is told the hours that have passed. A `plan` replaces the seed's faults.
+
+    The homes in `fused` have a car and a main fuse. They cycle at every tick, which is most of the
+    cost of a run.
+    """
     calm_begins = MIDNIGHT + hours * HOUR_S
     end = calm_begins + CALM_HOURS * HOUR_S
-    run = _Run(deal_faults(seed, MIDNIGHT, calm_begins) if plan is None else plan, folder)
+    homes = [build_home(name, seed, end, is_fused=name in fused) for name in HOMES]
+    run = _Run(homes, plan_faults(seed, homes, calm_begins) if plan is None else plan, folder)
     failures: list[str] = []
     with noting_exceptions(failures, quiet=quiet):
         async with AsyncExitStack() as stack:
@@ -65,14 +74,24 @@ async def run_chaos(
     return Record(folder, intervals, run.records, run.saboteur.struck, failures, run.found)
 
 
+def plan_faults(seed: int, homes: Sequence[Home], end: int) -> list[tuple[int, Fault]]:
+    plan = deal_faults(seed, MIDNIGHT, end)
+    for home in homes:
+        plan += deal_device_faults(seed, home, MIDNIGHT, end)
+    return sorted(plan, key=lambda each: each[0])
+
+
 class _Run:
-    def __init__(self, plan: Sequence[tuple[int, Fault]], folder: Path) -> None:
+    def __init__(
+        self, homes: Sequence[Home], plan: Sequence[tuple[int, Fault]], folder: Path
+    ) -> None:
         self._folder = folder
         self.found: list[str] = []
         self.clock = VirtualClock(MIDNIGHT - GATE_LEAD_S)
         self.saboteur = Saboteur(plan, self.clock.now)
-        self.records = {home: HomeRecord() for home in HOMES}
-        self._houses: dict[str, House] = {}
+        self.records: dict[str, HomeRecord] = {}
+        self._homes = homes
+        self._watches: list[Watch] = []
         self._gateways: dict[str, GatewayHost] = {}
 
     async def build(self, stack: AsyncExitStack, seed: int, end: int) -> None:
@@ -85,22 +104,24 @@ class _Run:
         )
         stack.push_async_callback(host.clear_away)
         await host.start()
-        for home in HOMES:
-            house = self._houses[home] = House(street.house_spec(home, seed), self.clock)
-            serving = serve_bench(house, usual_devices(house.spec))
-            benches[home] = await stack.enter_async_context(serving)
+        for each in self._homes:
+            home, house = each.name, House(each.house, self.clock)
+            benches[home] = await stack.enter_async_context(serve_bench(house, each.devices))
             link = await stack.enter_async_context(HomeLink(host.port))
             credentials = host.coordinator.server.issuer.authority.issue(home)
             identity = write_identity(folder / f"{home}.identity.json", credentials, link.address)
             gateway = self._gateways[home] = GatewayHost(
-                street.gateway_settings(home, benches[home], identity, folder),
+                gateway_settings(each, benches[home], identity, folder),
                 link,
                 MachineClock(self.clock),
                 true_now=self.clock.now,
                 repeating=host.repeating,
                 reached=reached,
+                direct_to=benches[home] if each.house.fuse_a else None,
             )
             stack.push_async_callback(gateway.clear_away)
+            self._watches.append(Watch(each, house, benches[home], gateway))
+            self.records[home] = self._watches[-1].record
         self.saboteur.aim_at(host, self._gateways, benches, folder)
 
     async def begin(self) -> None:
@@ -108,11 +129,19 @@ class _Run:
         await self._close_gate()
 
     async def step(self) -> None:
-        """One control period, and the gate if the coordinator's clock puts one in it."""
-        self.clock.advance_to(self.clock.now() + PERIOD_S)
-        self._note_misdating()
-        await asyncio.gather(*(gateway.cycle() for gateway in self._gateways.values()))
-        self._note_houses()
+        """One period, and the gate if the coordinator's clock puts one in it."""
+        for passed_s in range(TICK_S, PERIOD_S + 1, TICK_S):
+            self.saboteur.end_what_is_over(devices_only=True)
+            self.saboteur.strike_what_is_due(devices_only=True)
+            for watch in self._watches:
+                watch.before_tick()
+            self.clock.advance_to(self.clock.now() + TICK_S)
+            if passed_s == PERIOD_S:
+                self._note_misdating()
+            due = (home.name for home in self._homes if passed_s % home.period_s == 0)
+            await asyncio.gather(*(self._gateways[name].cycle() for name in due))
+        for watch in self._watches:
+            watch.after_period()
         self.saboteur.strike_what_is_due()
         await self._recover()
         if (self._host.clock.now() + GATE_LEAD_S) % HOUR_S < PERIOD_S:
@@ -183,15 +212,6 @@ class _Run:
         }
         latest = Interval.containing(self.clock.now(), HOUR_S)
         self.found += audit_in_passing(Record(self._folder, [latest], caught_up, (), ()))
-
-    def _note_houses(self) -> None:
-        now = self.clock.now()
-        for home, house in self._houses.items():
-            totals, tank, record = house.totals(), house.tank, self.records[home]
-            is_broken = self.saboteur.afflicts(home, Kind.HEATER_FAULT)
-            is_working = self._gateways[home].is_alive and not is_broken
-            record.tank.append(TankState(now, tank.temperature_c, tank.heater_w, is_working))
-            record.net_wh[now] = totals.import_wh - totals.export_wh
 
     def _note_misdating(self) -> None:
         now = self.clock.now()

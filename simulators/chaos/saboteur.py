@@ -9,20 +9,14 @@ from random import Random
 from gridpact.units import DAY_S, HOUR_S
 from simulators.chaos import street
 from simulators.chaos.coordinator_host import CoordinatorHost
+from simulators.chaos.device_faults import setting_of
 from simulators.chaos.faults import Fault, Kind, Moment
 from simulators.chaos.gateway_host import GatewayHost
 from simulators.chaos.lies import LIES
 from simulators.chaos.machine import damage
 from simulators.devices.bench import Bench
-from simulators.devices.device import Faults, Refusal
 
-_DEVICE_FAILURE = 4
-_HEATER_FAULTS = (
-    ("exception", _DEVICE_FAILURE),
-    ("exception", Refusal.NO_SUCH_UNIT),
-    ("sentinels", True),
-)
-_METER_FAULTS = (*_HEATER_FAULTS, ("zero_counters", True))
+_USUAL_DEVICE = {Kind.METER_FAULT: "meter", Kind.HEATER_FAULT: "heater"}
 _GATEWAY_STEPS_S = (-7 * DAY_S, -HOUR_S, -90, 90, HOUR_S, 30 * DAY_S)
 _COORDINATOR_STEPS_S = (-2 * HOUR_S, -600, -45, 45, 600, 2 * HOUR_S)
 # A device, a store or a lie has to last for a control cycle or a gate to be noticed.
@@ -69,14 +63,14 @@ class Saboteur:
         self._benches = benches
         self._folder = folder
 
-    def strike_what_is_due(self) -> None:
+    def strike_what_is_due(self, *, devices_only: bool = False) -> None:
         while self._plan and self._plan[-1][0] <= self._now():
             self._due.append(self._plan.pop()[1])
-        self.reach(None, None)
+        self.reach(None, None, devices_only=devices_only)
 
-    def reach(self, moment: Moment | None, home: str | None) -> None:
+    def reach(self, moment: Moment | None, home: str | None, *, devices_only: bool = False) -> None:
         with self._lock:
-            for fault in list(self._due):
+            for fault in [each for each in self._due if each.device or not devices_only]:
                 is_concerned = home is None or fault.home in (None, home)
                 if fault.moment == moment and is_concerned and self._can_bite(fault):
                     self._due.remove(fault)
@@ -84,9 +78,10 @@ class Saboteur:
                     lasts_s = max(fault.duration_s, _LEAST_S.get(fault.kind, 0))
                     self._active.append(_Struck(fault, self._now() + lasts_s, self._strike(fault)))
 
-    def end_what_is_over(self) -> None:
+    def end_what_is_over(self, *, devices_only: bool = False) -> None:
         with self._lock:
-            for each in [each for each in self._active if each.ends <= self._now()]:
+            over = [each for each in self._active if each.ends <= self._now()]
+            for each in [each for each in over if each.fault.device or not devices_only]:
                 self._active.remove(each)
                 each.undo()
 
@@ -101,7 +96,7 @@ class Saboteur:
         return any(each.fault.home == home and each.fault.kind in kinds for each in self._active)
 
     def _can_bite(self, fault: Fault) -> bool:
-        if self.afflicts(fault.home, fault.kind):
+        if any(_is_alike(each.fault, fault) for each in self._active):
             return False
         if fault.home is None:
             return self._coordinator.is_alive
@@ -115,6 +110,8 @@ class Saboteur:
     def _strike(self, fault: Fault) -> _Undo:
         rng = Random(fault.seed)
         if fault.home is not None:
+            if device := fault.device or _USUAL_DEVICE.get(fault.kind):
+                return _set(self._benches[fault.home][device].faults, *setting_of(fault, device))
             return self._strike_home(fault, self._gateways[fault.home], rng)
         if fault.kind is Kind.COORDINATOR_CLOCK_STEP:
             return _set(self._coordinator.clock, "error_s", rng.choice(_COORDINATOR_STEPS_S))
@@ -152,16 +149,13 @@ class Saboteur:
                 gateway.forgets_cursors = True
                 link.cut()
                 gateway.retry_at_once()
-            case Kind.METER_FAULT:
-                return _set(self._faults(home, "meter"), *rng.choice(_METER_FAULTS))
-            case Kind.HEATER_FAULT:
-                return _set(self._faults(home, "heater"), *rng.choice(_HEATER_FAULTS))
             case Kind.LYING_GATEWAY:
                 return _set(gateway, "lie", rng.choice(LIES))
         return _nothing
 
-    def _faults(self, home: str, device: str) -> Faults:
-        return self._benches[home][device].faults
+
+def _is_alike(one: Fault, other: Fault) -> bool:
+    return (one.home, one.kind, one.device) == (other.home, other.kind, other.device)
 
 
 def _set(target: object, name: str, value: object) -> _Undo:

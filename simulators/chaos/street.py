@@ -1,7 +1,6 @@
-"""The street that the faults strike: four homes with tanks, behind a tight feeder."""
+"""The street that the faults strike: four homes behind a tight feeder."""
 
 import math
-from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from random import Random
@@ -9,37 +8,31 @@ from zoneinfo import ZoneInfo
 
 from coordinator.grid.sources import DayAheadReplay
 from coordinator.settings import CoordinatorSettings
-from edge_agent.settings import GatewaySettings
 from gridpact.statements.period import Period
 from gridpact.timeseries.prices import Price
-from gridpact.units import DAY_S, HOUR_S, WH_PER_KWH
-from simulators.devices import Bench
-from simulators.inputs.generated import (
-    LATITUDE_DEGREES,
-    generate_draws,
-    generate_load_w,
-    generate_pv_w_per_kwp,
-)
-from simulators.physics import HouseSpec, TankSpec
+from gridpact.units import DAY_S, HOUR_S
+from simulators.physics import TankSpec
 
 HOMES = ("ash", "birch", "cedar", "elm")
 LIAR = "cedar"
 """The others never lie, so none of their awards may end up disputed."""
+FUSED = ("ash", "elm")
 ZONE = ZoneInfo("Europe/Berlin")
 # The clocks go back in the second night.
-_FIRST_DAY = date(2024, 10, 26)
-MIDNIGHT = int(datetime.combine(_FIRST_DAY, time(), ZONE).timestamp())
+FIRST_DAY = date(2024, 10, 26)
+MIDNIGHT = int(datetime.combine(FIRST_DAY, time(), ZONE).timestamp())
 PERIOD_S = 300
+TICK_S = 15
 GATE_LEAD_S = 300
 CURRENCY = "EUR"
 
 FLOOR_C = 40
+TARGET_C = 55
 TOP_C = 70
 # The heater's own thermostat is set far past the top, so only the gateway keeps the water below it.
-TANK = TankSpec(heater_w=2000, thermostat_c=90)
+TANK = TankSpec(heater_w=2000, thermostat_c=90, layers=12, comfort_c=FLOOR_C)
+BATTERY_TIMER_S = 300
 
-_PV_HOME = "elm"
-_PV_PEAK_KW = 4
 # This passes in real time, once for each stalled link.
 _ANSWER_TIMEOUT_S = 0.4
 # Virtual time stands still while we wait, so a busy machine must not look like a dead device.
@@ -55,7 +48,7 @@ def store_path(folder: Path, home: str) -> Path:
 
 
 def days_until(end: float) -> Period:
-    return Period(_FIRST_DAY, datetime.fromtimestamp(end, ZONE).date() + timedelta(1), ZONE)
+    return Period(FIRST_DAY, datetime.fromtimestamp(end, ZONE).date() + timedelta(1), ZONE)
 
 
 def coordinator_settings(folder: Path) -> CoordinatorSettings:
@@ -71,7 +64,7 @@ def coordinator_settings(folder: Path) -> CoordinatorSettings:
                 # Prices this near are always published, so every gate holds a forward market.
                 "forward_intervals": 6,
             },
-            "grid": {"import_limit_kw": 7},
+            "grid": {"import_limit_kw": 14},
         }
     )
 
@@ -82,39 +75,4 @@ def day_ahead_prices(seed: int, end: int) -> DayAheadReplay:
     return DayAheadReplay(
         Price(start, HOUR_S, 0.07 + 0.08 * math.cos(start / DAY_S * math.tau) + rng.gauss(0, 0.03))
         for start in range(MIDNIGHT - DAY_S, end + 3 * DAY_S, HOUR_S)
-    )
-
-
-def house_spec(home: str, seed: int) -> HouseSpec:
-    rng = Random(f"house {seed} {home}")
-    pv_w = tuple(_PV_PEAK_KW * each for each in generate_pv_w_per_kwp(rng))
-    return HouseSpec(
-        generate_load_w(rng),
-        pv_w=pv_w if home == _PV_HOME else None,
-        tank=replace(TANK, draws=generate_draws(rng)),
-        zone=ZONE,
-    )
-
-
-def gateway_settings(home: str, bench: Bench, identity: Path, folder: Path) -> GatewaySettings:
-    devices = {name: {**each.settings, "timeout_s": PATIENCE_S} for name, each in bench.items()}
-    tank = {
-        "volume_l": TANK.volume_l,
-        "heater_kw": TANK.heater_w / WH_PER_KWH,
-        "floor_c": FLOOR_C,
-        "top_c": TOP_C,
-    }
-    inverter = devices.get("inverter")
-    return GatewaySettings.model_validate(
-        {
-            "home": home,
-            "identity": identity,
-            "store": store_path(folder, home),
-            "timezone": ZONE.key,
-            "period_s": PERIOD_S,
-            "location": {"latitude": LATITUDE_DEGREES, "longitude": 15},
-            "meter": devices["meter"],
-            "inverters": [{**inverter, "peak_kw": _PV_PEAK_KW}] if inverter else [],
-            "tanks": [{**devices["heater"], **tank}],
-        }
     )

@@ -14,8 +14,9 @@ from gridpact.logs import configure_logging
 from gridpact.programs import JsonFlag, print_json
 from simulators.chaos.checks import CHECKS, count_trade, find_violations
 from simulators.chaos.faults import Kind
+from simulators.chaos.house_checks import count_needs
 from simulators.chaos.run import CALM_HOURS, run_chaos
-from simulators.chaos.street import HOMES
+from simulators.chaos.street import FUSED, HOMES
 from simulators.commands.progress import show_progress
 
 _MOST_DAYS = 60
@@ -40,8 +41,10 @@ def chaos(
         folder = keep or Path(stack.enter_context(TemporaryDirectory(prefix="gridpact-")), "run")
         _make_new(folder)
         with show_progress(f"{len(HOMES)} homes meet faults", hours + CALM_HOURS) as progress:
-            record = asyncio.run(run_chaos(seed, hours, folder, progress, quiet=not verbose))
-        violations, trade = find_violations(record), count_trade(record)
+            record = asyncio.run(
+                run_chaos(seed, hours, folder, progress, fused=FUSED, quiet=not verbose)
+            )
+        violations, trade = find_violations(record), count_trade(record) | count_needs(record)
     struck = Counter(fault.kind for fault in record.faults)
     faults = {str(kind): struck[kind] for kind in Kind}
     if as_json:

@@ -65,6 +65,10 @@ class Served:
     def request_count(self) -> int:
         return self._unit.request_count
 
+    def answer(self, request: bytes) -> bytes | None:
+        """A request from its function code on, with no socket between."""
+        return self._unit.answer(request)
+
     @property
     def settings(self) -> dict[str, str | int]:
         """What a gateway's settings say to reach it."""

@@ -85,7 +85,7 @@ class MappedDevice:
         """Makes a read of the house as the device's faults let it see it."""
         true_house, self._house = self._house, self._senses.house()
         try:
-            reply = read()
+            reply = self._house.look(read)
             if spike := self.faults.spike:
                 self._house, self._spike = spiked(self._house, spike), spike
                 if (wrong := read()) != reply:
@@ -107,7 +107,10 @@ class MappedDevice:
                 encoded = encode(point, self.blanks)
                 words.update(enumerate(encoded[::-1] if self.low_word_first else encoded, first))
         wanted = range(address, address + count)
-        if not all(each in words or any(each in b for b in self.blocks) for each in wanted):
+        is_in_a_block = any(wanted[0] in each and wanted[-1] in each for each in self.blocks)
+        if not is_in_a_block and not all(
+            each in words or any(each in block for block in self.blocks) for each in wanted
+        ):
             raise RefusedError(Refusal.ILLEGAL_ADDRESS)
         return [words.get(each, 0) for each in wanted]
 
@@ -166,8 +169,8 @@ class MappedDevice:
         return pv_wh and max(pv_wh + totals.discharged_wh - totals.charged_wh, 0)
 
     def _lifetime_wh(self) -> dict[str, float]:
-        totals, arrays, cars = self._house.totals(), self._house.arrays, self._house.cars
-        in_wh, out_wh = totals.import_wh, totals.export_wh
+        arrays, cars, battery = self._house.arrays, self._house.cars, self._house.battery
+        in_wh, out_wh = self._house.meter_wh()
         if self.faults.reversed:
             in_wh, out_wh = out_wh, in_wh
         own = slice(self._index, self._index + 1)
@@ -176,5 +179,5 @@ class MappedDevice:
             "export": _START_EXPORT_WH + out_wh,
             "pv": _START_PV_WH + sum(array.made_wh for array in arrays[own]),
             "charger": _START_CHARGER_WH + sum(car.delivered_wh for car in cars[own]),
-            "discharge": _START_DISCHARGE_WH + totals.discharged_wh,
+            "discharge": _START_DISCHARGE_WH + (battery.discharged_wh if battery else 0),
         }

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from itertools import count
+from typing import TypeVar
 
 from gridpact.clock import Clock
 from gridpact.units import HOUR_S
@@ -23,6 +24,8 @@ from simulators.physics.specs import VOLTAGE_V, DatedCurve, Draw, HouseSpec, Pha
 from simulators.physics.tank import Tank
 
 _MINUTE_S = 60
+
+Seen = TypeVar("Seen")
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,7 @@ class House:
         self._array_phases = [each.phase for each in spec.all_arrays]
         self._fuse = Fuse(spec.fuse_a) if spec.fuse_a else None
         self._remembered_s: dict[object, float] = {}
+        self._held_powers: Powers | None = None
         self._past: deque[House] = deque()
         self._load_wh = self._import_wh = self._export_wh = 0.0
 
@@ -159,7 +163,17 @@ class House:
         self._catch_up()
         self._added_w[name], self._added_on[name] = power_w, phase
 
+    def look(self, read: Callable[[], Seen]) -> Seen:
+        """Works out the powers once, for a `read` that asks often and changes nothing."""
+        self._held_powers = self.powers()
+        try:
+            return read()
+        finally:
+            self._held_powers = None
+
     def powers(self) -> Powers:
+        if self._held_powers:
+            return self._held_powers
         self._catch_up()
         return self._balance()
 

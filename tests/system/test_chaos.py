@@ -7,23 +7,29 @@ import sqlite3
 from contextlib import closing
 from dataclasses import replace
 from itertools import chain, cycle, repeat
+from math import inf
 from unittest.mock import Mock
 
 import pytest
 from typer.testing import CliRunner
 
+from edge_agent.control.fuse import FuseGuard
+from edge_agent.loads.car.car import Car
 from edge_agent.loads.load import Limits
 from edge_agent.loads.tank.tank import Tank
 from edge_agent.store.trades import Trades
 from edge_agent.trading.uplink import Uplink
 from simulators.chaos import checks, street
-from simulators.chaos.faults import MOMENTS, Fault, Kind, deal_faults
-from simulators.chaos.run import run_chaos
+from simulators.chaos.faults import MOMENTS, Fault, Kind
+from simulators.chaos.homes import build_home
+from simulators.chaos.house_checks import count_needs
+from simulators.chaos.run import plan_faults, run_chaos
 from simulators.chaos.street import HOMES, MIDNIGHT
 from simulators.cli import program
 from tests.system.programs import run
 
 HOUR_S = 3600
+ASH_SEED = 1
 
 
 def failed_checks(record):
@@ -36,11 +42,12 @@ def sound(tmp_path_factory):
 
 
 def test_the_command_counts_its_faults_and_finds_no_violation():
-    result = run("gridpact-sim", "chaos", "--seed", 1, "--days", 0.25, "--json")
+    result = run("gridpact-sim", "chaos", "--seed", 1, "--days", 0.125, "--json")
     report = json.loads(result.stdout)
     assert (report["violations"], result.returncode) == ([], 0)
     assert sum(report["faults"].values()) >= 15
-    assert report["intervals"] == 6 + 3
+    assert report["intervals"] == 3 + 3
+    assert report["needs"] == 4 + 2
     assert report["contracts"] > 0
 
 
@@ -86,13 +93,15 @@ async def test_a_wrong_time_reaches_back_to_a_restart_and_loses_no_energy(tmp_pa
 
 
 def test_three_days_deal_every_kind_and_a_crash_of_each_side_at_every_moment():
-    plan = deal_faults(1, MIDNIGHT, MIDNIGHT + 72 * HOUR_S)
+    end = MIDNIGHT + 72 * HOUR_S
+    homes = [build_home(name, 1, end, is_fused=name in street.FUSED) for name in HOMES]
+    plan = plan_faults(1, homes, end)
     dealt = {(fault.kind, fault.moment) for _, fault in plan}
     assert {kind for kind, _ in dealt} == set(Kind)
     for kind in (Kind.COORDINATOR_CRASH, Kind.GATEWAY_CRASH):
         assert dealt >= {(kind, moment) for moment in MOMENTS}
-    assert plan == deal_faults(1, MIDNIGHT, MIDNIGHT + 72 * HOUR_S)
-    assert plan != deal_faults(2, MIDNIGHT, MIDNIGHT + 72 * HOUR_S)
+    assert plan == plan_faults(1, homes, end)
+    assert plan != plan_faults(2, homes, end)
 
 
 LAST = "(SELECT max(start) FROM settled_intervals)"
@@ -145,14 +154,43 @@ def test_a_check_notices_a_changed_database(sound, tmp_path, database, change, c
 
 @pytest.mark.parametrize(
     ("start_c", "power_w", "check"),
-    [(69, 2000, "no_tank_overheats"), (40.5, 0, "no_tank_is_left_cold")],
+    [(69, 2000, "no_tank_overheats"), (40.2, 0, "no_tank_is_left_cold")],
 )
 async def test_a_check_notices_a_gateway_that_ignores_the_water(
     tmp_path, monkeypatch, start_c, power_w, check
 ):
     monkeypatch.setattr(street, "TANK", replace(street.TANK, start_c=start_c))
     monkeypatch.setattr(Tank, "limits", lambda *_: Limits(power_w, power_w))
-    assert failed_checks(await run_chaos(1, 1, tmp_path, plan=[])) == {check}
+    assert check in failed_checks(await run_chaos(1, 1, tmp_path, plan=[]))
+
+
+async def run_ash(folder, plan=()):
+    """Up to the car's first deadline."""
+    return await run_chaos(ASH_SEED, 1, folder, plan=plan, fused=["ash"])
+
+
+async def test_with_no_fault_every_need_is_met_within_the_fuse(tmp_path):
+    record = await run_ash(tmp_path)
+    assert checks.find_violations(record) == []
+    assert count_needs(record)["needs_met"] == 4 + 1
+
+
+async def test_a_check_notices_a_gateway_that_ignores_the_fuse(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        FuseGuard, "ceilings_w", lambda _, __, wanted_w, *___: dict.fromkeys(wanted_w, inf)
+    )
+    monkeypatch.setattr(Car, "limits", lambda *_: Limits(11_040, 11_040))
+    assert failed_checks(await run_ash(tmp_path)) == {"no_phase_stays_over_its_fuse"}
+
+
+async def test_a_check_notices_a_gateway_that_neither_runs_a_load_nor_warns(tmp_path, monkeypatch):
+    monkeypatch.setattr(street, "TANK", replace(street.TANK, start_c=48))
+    for kind in (Car, Tank):
+        monkeypatch.setattr(kind, "limits", lambda *_: Limits(0, 0))
+        monkeypatch.setattr(kind, "shortfall", lambda *_: None)
+    violations = "\n".join(checks.find_violations(await run_ash(tmp_path)))
+    for load in ("car", "tank"):
+        assert f"needs_are_met_or_told: the {load} of ash was" in violations
 
 
 async def test_a_stream_that_hangs_before_the_first_step_is_reported(tmp_path, monkeypatch):
