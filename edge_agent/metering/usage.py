@@ -157,7 +157,9 @@ class Metering:
             if self._still_since is not None:
                 # It may have frozen before the last interval ended, so that is opened again.
                 still_s = min(sample.monotonic - self._still_since, interval_s)
-                self._spread(sample.now, still_s, interval_s)
+                touched = self._spread(sample.now, still_s, interval_s)
+                for usage, _ in touched:
+                    usage.estimated |= len(touched) > 1
                 self._still_since = None
             return False
         imported, exported, at = self._import, self._export, sample.monotonic

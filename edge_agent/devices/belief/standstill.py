@@ -12,6 +12,7 @@ LAG_S = 40
 """How old the readings of a slow but healthy device can be."""
 _COARSEST_STEP_WH = 100.0
 _LEAST_OWED_WH = 25
+_LEAST_CAUGHT_UP_WH = 3
 # With the power alive, only the counter is in question, and some count whole kWh.
 _MOST_OWED_WH = 2200
 
@@ -24,6 +25,9 @@ class Standstill:
         """Why none of them is believed. It holds until one changes."""
         self.owed_wh = 0.0
         """What its power has come to since its counter last moved."""
+        self.has_caught_up = False
+        """Its counter has just shown that it had frozen, though too little was owed to tell."""
+        self._power_w = 0.0
         self._values: Hashable = None
         self._counted_wh: float | None = None
         self._step_wh = _COARSEST_STEP_WH
@@ -35,6 +39,8 @@ class Standstill:
 
     def take(self, values: Hashable, power_w: float, counted_wh: float | None, at: float) -> None:
         """`counted_wh` is the sum of the counters that `power_w` should move."""
+        self.has_caught_up = self._is_catching_up(power_w, counted_wh, at)
+        self._power_w = power_w
         if self.moved_at is None or values != self._values:
             self.moved_at, self._values, self.doubt = at, values, None
         before_wh, span_s, self._read_at = self._counted_wh, at - self._read_at, at
@@ -48,3 +54,13 @@ class Standstill:
         is_owing = energy_wh(abs(power_w), still_s) > max(2.2 * self._step_wh, _LEAST_OWED_WH)
         if counted_wh and is_owing and still_s >= LAG_S:
             self.doubt = "its readings stand still while power flows"
+
+    def _is_catching_up(self, power_w: float, counted_wh: float | None, at: float) -> bool:
+        stood_still = self.moved_at is not None and self.moved_at < self._read_at
+        if not (stood_still and counted_wh and self._counted_wh) or self.doubt:
+            return False
+        rise_wh, most_w = counted_wh - self._counted_wh, max(abs(power_w), abs(self._power_w))
+        is_overdue = self.owed_wh > 2.2 * self._step_wh or rise_wh > self._step_wh + energy_wh(
+            most_w, at - self._read_at
+        )
+        return is_overdue and rise_wh > _LEAST_CAUGHT_UP_WH

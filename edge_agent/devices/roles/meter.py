@@ -38,7 +38,12 @@ class Meter(Part):
 
     @property
     def counters_wh(self) -> tuple[float, float] | None:
-        """Import and export as the meter has them, if both were read just now."""
+        """Import and export as the meter has them, if both were read just now.
+
+        The end of a freeze counts as a gap, so that the record of it is marked.
+        """
+        if self.standstill.has_caught_up:
+            return None
         into, out = map(self._counter, self._names)
         out = 0 if self._lacks_export else out
         return None if into is None or out is None else (into, out)

@@ -3,6 +3,7 @@ import pytest
 from edge_agent.devices.belief.counters import EnergyCounter
 from edge_agent.metering.usage import Metering, Sample, Usage
 from gridpact.intervals import Interval
+from tests.edge_agent.bench import MIDNIGHT, home
 
 
 @pytest.mark.parametrize(
@@ -112,3 +113,17 @@ def test_a_meter_that_turns_out_to_have_frozen_before_the_hour_marks_that_hour()
     parts = [part for reading in readings for part in record(metering, *reading)]
     assert [(part.import_wh, part.estimated) for part in parts] == [(100, False), (0, True)]
     assert metering.close()[0].import_wh == 400
+
+
+async def test_a_freeze_that_shows_only_when_it_ends_marks_both_hours():
+    """At 40 W the meter owes too little to be doubted, and a kettle boils unseen meanwhile."""
+    metering, parts = Metering([]), []
+    async with home(load_w=(40,) * 1440) as bench:
+        for second in range(3300, 3960, 30):
+            bench.clock.advance_to(MIDNIGHT + second)
+            bench.devices["meter"].faults.frozen = 3390 <= second < 3780
+            bench.house.add_power("kettle", 2000 * (3420 <= second < 3540))
+            parts += metering.record(await bench.household.observe(3600), 3600)
+    parts += metering.close()
+    assert {part.interval.start - MIDNIGHT for part in parts if part.estimated} == {0, 3600}
+    assert sum(part.import_wh for part in parts) == pytest.approx(7 + 66.7, abs=0.1)
