@@ -6,7 +6,7 @@ is one string, which is split only while that column is read.
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -50,8 +50,8 @@ class PackedRows(Sequence[Row]):
                 text = END.join(cells)
                 stretches.append(END.join(map(tidy, cells)) if _is_untidy(text) else text)
 
-    def column(self, index: int) -> Iterator[list[str]]:
-        return (text.split(END) for text in self._stretches[index])
+    def column(self, index: int) -> list[str]:
+        return self._stretches[index]
 
     @cached_property
     def _rows(self) -> list[Row]:

@@ -50,12 +50,12 @@ class Table:
     def lines(self) -> Sequence[int]:
         return self._packed.lines
 
-    def stretches(self, column: int) -> Iterator[list[str]]:
-        """A column's cells, some thousands at a time. Unlike `rows`, it takes little memory."""
+    def stretches(self, column: int) -> Sequence[str]:
+        """A column's cells, hundreds at a time, joined by END. `rows` takes far more memory."""
         return self._packed.column(column)
 
     def cells(self, column: int) -> Iterator[str]:
-        return chain.from_iterable(self.stretches(column))
+        return chain.from_iterable(text.split(END) for text in self.stretches(column))
 
     def first_cells(self, column: int, count: int) -> list[str]:
         """Blank ones are passed over."""

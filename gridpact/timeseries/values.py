@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from gridpact.timeseries.headings import UNITS, Unit
 from gridpact.timeseries.numbers import decimal_marks, is_missing, is_number, parse_number
+from gridpact.timeseries.rows import END
 from gridpact.timeseries.table import Table
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-_NOT_PLAIN = {mark: re.compile(rf"[^0-9\n{mark}-]") for mark in ".,"}
 _HUNDREDS = re.compile(r"(?m)^\d{3}$")
 # No thousands separator is followed by fewer or more than three digits.
 _DECIMAL = {
@@ -38,17 +38,17 @@ def split_unit(cell: str) -> tuple[str, Unit | None]:
 
 def marks_of(table: Table, columns: Iterable[int]) -> frozenset[str]:
     def telling_cells() -> Iterator[str]:
-        for cells in (cells for column in columns for cells in table.stretches(column)):
-            text = "\n".join(cells)
+        for stretch in (each for column in columns for each in table.stretches(column)):
+            text = stretch.replace(END, "\n")
             if "." not in text and "," not in text:
                 if table.delimiter != "," and (found := _HUNDREDS.search(text)):
                     yield found[0]
                 continue
-            plain = (mark for mark in ".," if not _NOT_PLAIN[mark].search(text))
+            plain = (mark for mark in ".," if _is_plain(text, mark))
             if found := next(filter(None, (_DECIMAL[mark].search(text) for mark in plain)), None):
                 yield found[0]
             else:
-                yield from (split_unit(cell)[0] for cell in set(cells))
+                yield from (split_unit(cell)[0] for cell in set(stretch.split(END)))
 
     return decimal_marks(telling_cells(), table.delimiter)
 
@@ -56,10 +56,10 @@ def marks_of(table: Table, columns: Iterable[int]) -> frozenset[str]:
 def read_values(table: Table, column: int, unit: Unit | None, marks: frozenset[str]) -> Floats:
     """NaN stands for a missing reading."""
     values, done = np.empty(len(table.rows)), 0
-    for cells in table.stretches(column):
-        numbers = _plain_numbers(cells, marks)
+    for stretch in table.stretches(column):
+        numbers = _plain_numbers(stretch.replace(END, "\n"), marks)
         if numbers is None:
-            known = {}
+            cells, known = stretch.split(END), {}
             for cell in dict.fromkeys(cells):
                 try:
                     known[cell] = _number(cell, unit, marks)
@@ -67,23 +67,26 @@ def read_values(table: Table, column: int, unit: Unit | None, marks: frozenset[s
                     cause = f"{cell[:40]!r} in {table.header.cells[column]!r} {error}"
                     raise table.refusal_at(done + cells.index(cell), cause) from error
             numbers = np.array([known[cell] for cell in cells])
-        values[done : done + len(cells)] = numbers
-        done += len(cells)
+        values[done : done + len(numbers)] = numbers
+        done += len(numbers)
     return values
 
 
-def _plain_numbers(cells: list[str], marks: frozenset[str]) -> Floats | None:
+def _plain_numbers(text: str, marks: frozenset[str]) -> Floats | None:
     """The quick way, for cells that are blank or have only digits and the decimal mark."""
-    text = "\n".join(cells)
-    if not any(not _NOT_PLAIN[mark].search(text) for mark in marks):
+    if not any(_is_plain(text, mark) for mark in marks):
         return None
-    cells = text.replace(",", ".").split("\n") if "," in text else cells
+    cells = text.replace(",", ".").split("\n")
     cells = cells if all(cells) else [cell or "nan" for cell in cells]
     try:
         numbers = np.fromiter(map(float, cells), float, len(cells))
     except ValueError:
         return None
     return None if np.isinf(numbers).any() else numbers
+
+
+def _is_plain(text: str, mark: str) -> bool:
+    return not text.encode().translate(None, f"0123456789\n-{mark}".encode())
 
 
 def _number(cell: str, unit: Unit | None, marks: frozenset[str]) -> float:

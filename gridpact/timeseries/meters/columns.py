@@ -9,6 +9,7 @@ from gridpact.timeseries.hints import ReadingHints
 from gridpact.timeseries.meters import vocabulary as known
 from gridpact.timeseries.meters.meaning import Role, meaning_of, says
 from gridpact.timeseries.numbers import is_missing, is_number
+from gridpact.timeseries.rows import END
 from gridpact.timeseries.table import Table
 from gridpact.timeseries.values import split_unit
 
@@ -59,7 +60,7 @@ def sort_columns(table: Table, times: frozenset[int], hints: ReadingHints) -> Co
 
 
 def _sample(table: Table, index: int) -> list[str]:
-    for cells in table.stretches(index):
+    for cells in (stretch.split(END) for stretch in table.stretches(index)):
         if found := [cell for cell in list(dict.fromkeys(cells))[:_SAMPLE] if not is_missing(cell)]:
             return found
     return []

@@ -11,6 +11,7 @@ from gridpact.timeseries.meters import vocabulary as known
 from gridpact.timeseries.meters.columns import Columns
 from gridpact.timeseries.meters.meaning import Role, meaning_of, says, without_tariff
 from gridpact.timeseries.numbers import is_missing
+from gridpact.timeseries.rows import END
 from gridpact.timeseries.times import Times
 from gridpact.timeseries.values import Ints, distinct
 
@@ -85,7 +86,7 @@ def group_rows(times: Times, columns: Columns, runs: Callable[[Ints], bool]) -> 
 def _label(times: Times, index: int, most: int) -> _Label | None:
     codes: dict[str, int] = {}
     parts = []
-    for cells in times.table.stretches(index):
+    for cells in (stretch.split(END) for stretch in times.table.stretches(index)):
         for cell in dict.fromkeys(cells):
             codes.setdefault(cell, len(codes))
         if len(codes) > most:
