@@ -4,8 +4,6 @@ import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from pathlib import Path
-from typing import Any
 
 from coordinator.ledger import Ledger
 from coordinator.settlement.statements import home_statement
@@ -16,39 +14,43 @@ from gridpact.intervals import Interval
 from gridpact.market.settlement import Bill
 from gridpact.units import HOUR_S
 from simulators.chaos import street
+from simulators.chaos.databases import ask, ask_ledger
 from simulators.chaos.house_checks import (
     needs_are_met_or_told,
     no_phase_stays_over_its_fuse,
     no_tank_is_left_cold,
     no_tank_overheats,
 )
+from simulators.chaos.money_checks import (
+    LATEST_SETTLEMENTS,
+    METER_TOLERANCE_WH,
+    billed_energy_equals_the_meters,
+    bills_equal_our_own_reckoning,
+    no_bill_stays_provisional,
+)
 from simulators.chaos.record import Record
-
-# The meter's counters are 32-bit floats, and an interval's parts are each rounded.
-_METER_TOLERANCE_WH = 5
 
 _CONTRACT = "stage, start, c.id, seller, buyer, energy_wh, c.price_nano_per_wh"
 _LEDGER_CONTRACTS = f"SELECT {_CONTRACT} FROM contracts c JOIN markets m ON m.id = market_id"
-_STORE_CONTRACTS = f"SELECT {_CONTRACT} FROM contracts c JOIN awards USING (ledger, sequence)"
-_LATEST_SETTLEMENTS = (
-    "SELECT home, start, import_wh - export_wh, estimated, max(sequence)"
-    " FROM settlements GROUP BY home, start"
+_STORE_CONTRACTS = (
+    f"SELECT {_CONTRACT} FROM contracts c JOIN awards USING (ledger, sequence)"
+    " JOIN ledgers ON ledgers.id = ledger WHERE is_current"
 )
 
 
 def ledger_sums_to_zero(record: Record) -> Iterator[str]:
     query = "SELECT entry, sum(amount_nano) AS total FROM journal GROUP BY entry HAVING total != 0"
-    for entry, total in _ask_ledger(record, query):
+    for entry, total in ask_ledger(record, query):
         yield f"entry {entry} of the journal sums to {total}"
 
 
 def contracts_are_posted_once(record: Record) -> Iterator[str]:
     unposted: Counter[tuple[str, int]] = Counter()
-    for _, start, _, seller, buyer, energy_wh, price in _ask_ledger(record, _LEDGER_CONTRACTS):
+    for _, start, _, seller, buyer, energy_wh, price in ask_ledger(record, _LEDGER_CONTRACTS):
         unposted[buyer, start] += energy_wh * price
         unposted[seller, start] -= energy_wh * price
     query = "SELECT account, start, amount_nano FROM journal WHERE kind IN ('forward', 'real-time')"
-    for account, start, amount_nano in _ask_ledger(record, query):
+    for account, start, amount_nano in ask_ledger(record, query):
         unposted[account, start] -= amount_nano
     for (account, start), nano in unposted.items():
         if nano and start <= record.intervals[-1].start:
@@ -56,10 +58,10 @@ def contracts_are_posted_once(record: Record) -> Iterator[str]:
 
 
 def both_sides_hold_the_same_contracts(record: Record) -> Iterator[str]:
-    in_ledger = _ask_ledger(record, _LEDGER_CONTRACTS)
+    in_ledger = ask_ledger(record, _LEDGER_CONTRACTS)
     for home in record.homes:
         own = Counter(row for row in in_ledger if home in row[3:5])
-        held = Counter(_ask(street.store_path(record.folder, home), _STORE_CONTRACTS))
+        held = Counter(ask(street.store_path(record.folder, home), _STORE_CONTRACTS))
         for verb, rows in (("lacks", own - held), ("has, beyond the ledger,", held - own)):
             for stage, start, number, *_ in rows:
                 yield f"{home} {verb} contract {number} of {stage} {_hour(start)}"
@@ -67,15 +69,15 @@ def both_sides_hold_the_same_contracts(record: Record) -> Iterator[str]:
 
 def only_the_liar_disputes(record: Record) -> Iterator[str]:
     query = "SELECT home, sequence FROM awards WHERE disputed"
-    for home, sequence in _ask_ledger(record, query):
+    for home, sequence in ask_ledger(record, query):
         if home != street.LIAR:
             yield f"award {sequence} is disputed, though {home} is honest"
 
 
 def every_interval_settles(record: Record) -> Iterator[str]:
     query = "SELECT start FROM settled_intervals WHERE NOT is_stale"
-    settled = {start for (start,) in _ask_ledger(record, query)}
-    issued = {row[:2] for row in _ask_ledger(record, _LATEST_SETTLEMENTS)}
+    settled = {start for (start,) in ask_ledger(record, query)}
+    issued = {row[:2] for row in ask_ledger(record, LATEST_SETTLEMENTS)}
     for interval in record.intervals:
         if interval.start not in settled:
             yield f"{interval} is not settled"
@@ -84,12 +86,12 @@ def every_interval_settles(record: Record) -> Iterator[str]:
 
 
 def readings_are_true_or_marked(record: Record) -> Iterator[str]:
-    for home, start, net_wh, is_estimated, _ in _ask_ledger(record, _LATEST_SETTLEMENTS):
+    for home, start, net_wh, is_estimated, _ in ask_ledger(record, LATEST_SETTLEMENTS):
         house, interval = record.homes[home], _hour(start)
         if not (is_estimated or interval in house.misdated):
             true_wh = house.net_wh.get(interval.end, 0) - house.net_wh.get(start, 0)
             lagging_wh = sum(house.lagging_wh.get(each, 0) for each in (start, interval.end))
-            if abs(net_wh - true_wh) > _METER_TOLERANCE_WH + lagging_wh:
+            if abs(net_wh - true_wh) > METER_TOLERANCE_WH + lagging_wh:
                 yield f"{home} is billed {net_wh} Wh for {interval}, but drew {true_wh:.0f} Wh"
 
 
@@ -118,6 +120,9 @@ CHECKS: tuple[_Check, ...] = (
     only_the_liar_disputes,
     every_interval_settles,
     readings_are_true_or_marked,
+    billed_energy_equals_the_meters,
+    bills_equal_our_own_reckoning,
+    no_bill_stays_provisional,
     bills_equal_statements,
     no_tank_overheats,
     no_tank_is_left_cold,
@@ -134,18 +139,18 @@ def find_violations(record: Record) -> list[str]:
 
 def audit_in_passing(record: Record) -> list[str]:
     """For homes that are caught up. A damaged store is filled anew, which would hide a loss."""
-    is_settled = not _ask_ledger(record, "SELECT start FROM settled_intervals WHERE is_stale")
+    is_settled = not ask_ledger(record, "SELECT start FROM settled_intervals WHERE is_stale")
     bills = [bills_equal_statements] if is_settled else []
     return _apply([both_sides_hold_the_same_contracts, *bills], record)
 
 
 def count_trade(record: Record) -> dict[str, int]:
     """How much there was to lose. A run in which nothing is traded would pass every check."""
-    latest = _ask_ledger(record, _LATEST_SETTLEMENTS)
+    latest = ask_ledger(record, LATEST_SETTLEMENTS)
     return {
         "intervals": len(record.intervals),
-        "markets": _ask_ledger(record, "SELECT count(*) FROM markets")[0][0],
-        "contracts": len(_ask_ledger(record, _LEDGER_CONTRACTS)),
+        "markets": ask_ledger(record, "SELECT count(*) FROM markets")[0][0],
+        "contracts": len(ask_ledger(record, _LEDGER_CONTRACTS)),
         "readings": len(latest),
         "estimated_readings": sum(row[3] for row in latest),
     }
@@ -163,13 +168,3 @@ def _apply(checks: Sequence[_Check], record: Record) -> list[str]:
 
 def _hour(start: int) -> Interval:
     return Interval(start, HOUR_S)
-
-
-def _ask_ledger(record: Record, query: str) -> list[tuple[Any, ...]]:
-    return _ask(street.ledger_path(record.folder), query)
-
-
-def _ask(path: Path, query: str) -> list[tuple[Any, ...]]:
-    """In plain SQL, so that a mistake in the product's own queries cannot hide itself."""
-    with closing(sqlite3.connect(path)) as database:
-        return database.execute(query).fetchall()

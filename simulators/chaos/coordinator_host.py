@@ -1,6 +1,6 @@
 """Runs the real coordinator, reports the moments that it reaches, and kills it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AsyncExitStack, contextmanager, suppress
 
 import sqlalchemy as sql
@@ -67,6 +67,8 @@ class CoordinatorHost:
         self.outboxes: dict[str, TappedOutbox] = {}
         self.repeating: set[str] = set()
         """The homes whose messages all come twice, both ways."""
+        self.before_start: Callable[[], None] | None = None
+        """What befalls the ledger's file once it is dead."""
         self._settings = settings
         self._prices = prices
         self._reached = reached
@@ -79,6 +81,9 @@ class CoordinatorHost:
 
     async def start(self) -> None:
         self.clock.boot()
+        if self.before_start:
+            self.before_start()
+            self.before_start = None
         opening = open_coordinator(self._settings, self.clock, prices=self._prices)
         self.coordinator = await self._stack.enter_async_context(opening)
         self._tap_ledger(self.coordinator.ledger)

@@ -59,6 +59,8 @@ class GatewayHost:
         """How wrong the coordinator's clock was when this gateway last heard it."""
         self.undated_since: float | None = None
         """Its start, while it still holds readings that wait for the coordinator's time."""
+        self.before_start: Callable[[], None] | None = None
+        """What takes the place of its card."""
         self.after_closing: Callable[[], None] | None = None
         """What befalls the store's file once it is dead."""
         self.true_now = true_now
@@ -75,6 +77,9 @@ class GatewayHost:
 
     async def start(self) -> None:
         self.clock.boot()
+        if self.before_start:
+            self.before_start()
+            self.before_start = None
         self.undated_since = self.true_now()
         store = _StoreOnWornCard(self._settings.store, self.name)
         store.refuse_writes(self._is_store_unwritable)

@@ -63,3 +63,4 @@ class Record:
     failures: Sequence[str]
     """Exceptions that neither program should have met, and waits that never ended."""
     found_in_passing: Sequence[str] = ()
+    spot_per_kwh: Mapping[int, float] = field(default_factory=dict)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import AsyncExitStack
 from pathlib import Path
 
+from coordinator.grid.sources import PriceSource
 from gridpact.intervals import Interval
 from gridpact.units import HOUR_S
 from simulators.chaos import street
@@ -17,6 +18,7 @@ from simulators.chaos.gateway_host import GatewayHost
 from simulators.chaos.homes import Home, build_home, gateway_settings
 from simulators.chaos.link import HomeLink
 from simulators.chaos.logs import noting_exceptions
+from simulators.chaos.lost_records import LatePrices, deal_losses
 from simulators.chaos.machine import MachineClock
 from simulators.chaos.record import HomeRecord, Record
 from simulators.chaos.saboteur import Saboteur
@@ -29,6 +31,7 @@ from simulators.physics import House
 
 # Longer than the coordinator's clock steps, so that all that it dated has truly passed.
 CALM_HOURS = 3
+_KEEPING_IT_DOWN = (Kind.GATEWAY_CRASH, Kind.DAMAGED_STORE, Kind.LOST_CARD)
 _GLANCE_S = 0.003
 _AUDIT_PERIOD_S = 3 * HOUR_S
 
@@ -55,11 +58,12 @@ async def run_chaos(
     calm_begins = MIDNIGHT + hours * HOUR_S
     end = calm_begins + CALM_HOURS * HOUR_S
     homes = [build_home(name, seed, end, is_fused=name in fused) for name in HOMES]
-    run = _Run(homes, plan_faults(seed, homes, calm_begins) if plan is None else plan, folder)
+    plan = plan_faults(seed, homes, calm_begins) if plan is None else plan
+    run, prices = _Run(homes, plan, folder), street.day_ahead_prices(seed, end)
     failures: list[str] = []
     with noting_exceptions(failures, quiet=quiet):
         async with AsyncExitStack() as stack:
-            await run.build(stack, seed, end)
+            await run.build(stack, LatePrices(prices, plan, run.clock.now, calm_begins))
             try:
                 await run.begin()
                 while (now := run.clock.now()) < end:
@@ -71,11 +75,12 @@ async def run_chaos(
             except _StuckError as error:
                 failures.append(str(error))
     intervals = [Interval(start, HOUR_S) for start in range(MIDNIGHT, end, HOUR_S)]
-    return Record(folder, intervals, run.records, run.saboteur.struck, failures, run.found)
+    spot = {price.start: price.per_kwh for price in prices}
+    return Record(folder, intervals, run.records, run.saboteur.struck, failures, run.found, spot)
 
 
 def plan_faults(seed: int, homes: Sequence[Home], end: int) -> list[tuple[int, Fault]]:
-    plan = deal_faults(seed, MIDNIGHT, end)
+    plan = [*deal_faults(seed, MIDNIGHT, end), *deal_losses(seed, MIDNIGHT, end)]
     for home in homes:
         plan += deal_device_faults(seed, home, MIDNIGHT, end)
     return sorted(plan, key=lambda each: each[0])
@@ -94,11 +99,11 @@ class _Run:
         self._watches: list[Watch] = []
         self._gateways: dict[str, GatewayHost] = {}
 
-    async def build(self, stack: AsyncExitStack, seed: int, end: int) -> None:
+    async def build(self, stack: AsyncExitStack, prices: PriceSource) -> None:
         folder, reached, benches = self._folder, self.saboteur.reach, {}
         self._host = host = CoordinatorHost(
             street.coordinator_settings(folder),
-            street.day_ahead_prices(seed, end),
+            prices,
             MachineClock(self.clock),
             reached,
         )
@@ -185,7 +190,7 @@ class _Run:
             for home, gateway in self._gateways.items():
                 if gateway.is_alive:
                     gateway.end_back_off()
-                elif not saboteur.afflicts(home, Kind.GATEWAY_CRASH, Kind.DAMAGED_STORE):
+                elif not saboteur.afflicts(home, *_KEEPING_IT_DOWN):
                     await gateway.clear_away()
                     await gateway.start()
             await self._come_to_rest()

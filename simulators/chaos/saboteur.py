@@ -13,6 +13,7 @@ from simulators.chaos.device_faults import setting_of
 from simulators.chaos.faults import Fault, Kind, Moment
 from simulators.chaos.gateway_host import GatewayHost
 from simulators.chaos.lies import LIES
+from simulators.chaos.lost_records import remove, take_backup, take_image
 from simulators.chaos.machine import damage
 from simulators.devices.bench import Bench
 
@@ -115,10 +116,18 @@ class Saboteur:
             return self._strike_home(fault, self._gateways[fault.home], rng)
         if fault.kind is Kind.COORDINATOR_CLOCK_STEP:
             return _set(self._coordinator.clock, "error_s", rng.choice(_COORDINATOR_STEPS_S))
+        if fault.kind is Kind.RESTORED_BACKUP:
+            restore = take_backup(street.ledger_path(self._folder), fault.seed)
+            return lambda: self._kill_coordinator(restore)
+        if fault.kind is Kind.COORDINATOR_CRASH:
+            self._kill_coordinator()
+        return _nothing
+
+    def _kill_coordinator(self, then: _Undo | None = None) -> None:
         self._coordinator.kill()
+        self._coordinator.before_start = then
         for gateway in self._gateways.values():
             gateway.link.cut()
-        return _nothing
 
     def _strike_home(self, fault: Fault, gateway: GatewayHost, rng: Random) -> _Undo:
         link, home = gateway.link, gateway.name
@@ -128,6 +137,11 @@ class Saboteur:
             case Kind.DAMAGED_STORE:
                 gateway.kill()
                 gateway.after_closing = lambda: damage(street.store_path(self._folder, home), rng)
+            case Kind.LOST_CARD:
+                _swap_card(gateway, lambda: remove(street.store_path(self._folder, home)))
+            case Kind.OLD_IMAGE:
+                restore = take_image(street.store_path(self._folder, home))
+                return lambda: _swap_card(gateway, restore)
             case Kind.UNWRITABLE_STORE:
                 gateway.refuse_writes(True)
                 return lambda: gateway.refuse_writes(False)
@@ -156,6 +170,11 @@ class Saboteur:
 
 def _is_alike(one: Fault, other: Fault) -> bool:
     return (one.home, one.kind, one.device) == (other.home, other.kind, other.device)
+
+
+def _swap_card(gateway: GatewayHost, swap: _Undo) -> None:
+    gateway.kill()
+    gateway.before_start = swap
 
 
 def _set(target: object, name: str, value: object) -> _Undo:

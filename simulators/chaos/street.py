@@ -6,7 +6,6 @@ from pathlib import Path
 from random import Random
 from zoneinfo import ZoneInfo
 
-from coordinator.grid.sources import DayAheadReplay
 from coordinator.settings import CoordinatorSettings
 from gridpact.statements.period import Period
 from gridpact.timeseries.prices import Price
@@ -25,6 +24,7 @@ PERIOD_S = 300
 TICK_S = 15
 GATE_LEAD_S = 300
 CURRENCY = "EUR"
+FEEDER_KW = 14
 
 FLOOR_C = 40
 TARGET_C = 55
@@ -61,18 +61,18 @@ def coordinator_settings(folder: Path) -> CoordinatorSettings:
                 "currency": CURRENCY,
                 "gate_lead_s": GATE_LEAD_S,
                 "answer_timeout_s": _ANSWER_TIMEOUT_S,
-                # Prices this near are always published, so every gate holds a forward market.
+                # Prices this near are out unless they are late, so a gate holds a forward market.
                 "forward_intervals": 6,
             },
-            "grid": {"import_limit_kw": 14},
+            "grid": {"import_limit_kw": FEEDER_KW},
         }
     )
 
 
-def day_ahead_prices(seed: int, end: int) -> DayAheadReplay:
+def day_ahead_prices(seed: int, end: int) -> list[Price]:
     """Some hours are negative, which sends the tanks to their top temperature."""
     rng = Random(f"prices {seed}")
-    return DayAheadReplay(
+    return [
         Price(start, HOUR_S, 0.07 + 0.08 * math.cos(start / DAY_S * math.tau) + rng.gauss(0, 0.03))
         for start in range(MIDNIGHT - DAY_S, end + 3 * DAY_S, HOUR_S)
-    )
+    ]
