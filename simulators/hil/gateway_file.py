@@ -57,6 +57,8 @@ def _devices(scenario: Scenario, bench: Bench) -> dict[str, Any]:
         else:
             keys |= reach(tank.name, "heater", index)
         sizes = {"volume_l": tank.volume_l, "heater_kw": tank.heater_w / WH_PER_KWH}
+        if tank.layers > 1:
+            keys |= tank.model_dump(include={"sensor_height", "element_height"})
         tanks.append(keys | sizes | {"daily_use_kwh": tank.daily_use_kwh})
     inverters = [
         {**reach(array.name, "inverter", index), "peak_kw": array.peak_kw}
