@@ -145,6 +145,7 @@ class Watch:
 
 
 def _tells_of(load: str, snapshot: Snapshot) -> bool:
-    """A problem counts only if it is about this load, or stops them all."""
+    """A problem counts only if it is about this load's running, or stops them all."""
     is_warned = any(each.warning for each in snapshot.loads if each.name == load)
-    return is_warned or any(each.startswith((load, "loads ")) for each in snapshot.problems)
+    problems = (each for each in snapshot.problems if "disinfect" not in each)
+    return is_warned or any(each.startswith((load, "loads ")) for each in problems)

@@ -27,6 +27,8 @@ class Standstill:
         """What its power has come to since its counter last moved."""
         self.has_caught_up = False
         """Its counter has just shown that it had frozen, though too little was owed to tell."""
+        self._has_stood_still = False
+        """At any time since its counter last moved."""
         self._power_w = 0.0
         self._values: Hashable = None
         self._counted_wh: float | None = None
@@ -41,6 +43,7 @@ class Standstill:
         """`counted_wh` is the sum of the counters that `power_w` should move."""
         self.has_caught_up = self._is_catching_up(power_w, counted_wh, at)
         self._power_w = power_w
+        self._has_stood_still |= values == self._values
         if self.moved_at is None or values != self._values:
             self.moved_at, self._values, self.doubt = at, values, None
         before_wh, span_s, self._read_at = self._counted_wh, at - self._read_at, at
@@ -49,15 +52,14 @@ class Standstill:
         if counted_wh != before_wh:
             if counted_wh and before_wh and counted_wh > before_wh:
                 self._step_wh = min(self._step_wh, counted_wh - before_wh)
-            self._counted_wh, self.owed_wh = counted_wh, 0
+            self._counted_wh, self.owed_wh, self._has_stood_still = counted_wh, 0, False
         still_s = at - self.moved_at
         is_owing = energy_wh(abs(power_w), still_s) > max(2.2 * self._step_wh, _LEAST_OWED_WH)
         if counted_wh and is_owing and still_s >= LAG_S:
             self.doubt = "its readings stand still while power flows"
 
     def _is_catching_up(self, power_w: float, counted_wh: float | None, at: float) -> bool:
-        stood_still = self.moved_at is not None and self.moved_at < self._read_at
-        if not (stood_still and counted_wh and self._counted_wh) or self.doubt:
+        if not (self._has_stood_still and counted_wh and self._counted_wh) or self.doubt:
             return False
         rise_wh, most_w = counted_wh - self._counted_wh, max(abs(power_w), abs(self._power_w))
         is_overdue = self.owed_wh > 2.2 * self._step_wh or rise_wh > self._step_wh + energy_wh(

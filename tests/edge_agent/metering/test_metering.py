@@ -3,6 +3,7 @@ import pytest
 from edge_agent.devices.belief.counters import EnergyCounter
 from edge_agent.metering.usage import Metering, Sample, Usage
 from gridpact.intervals import Interval
+from simulators.devices.device import Spike
 from tests.edge_agent.bench import MIDNIGHT, home
 
 
@@ -123,6 +124,8 @@ async def test_a_freeze_that_shows_only_when_it_ends_marks_both_hours():
             bench.clock.advance_to(MIDNIGHT + second)
             bench.devices["meter"].faults.frozen = 3390 <= second < 3780
             bench.house.add_power("kettle", 2000 * (3420 <= second < 3540))
+            if second == 3720:
+                bench.devices["meter"].faults.spike = Spike("grid_w", 0)
             parts += metering.record(await bench.household.observe(3600), 3600)
     parts += metering.close()
     assert {part.interval.start - MIDNIGHT for part in parts if part.estimated} == {0, 3600}
