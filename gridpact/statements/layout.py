@@ -69,7 +69,7 @@ def _json(statement: Statement) -> dict[str, object]:
         return vars(bill) | {"total_nano": bill.total_nano}
 
     def named(account: str | None) -> dict[str, str]:
-        return {"name": statement.names[account]} if account in statement.names else {}
+        return {"name": name} if (name := statement.names.get(account or "")) else {}
 
     period, kind = statement.period, statement.line_kind
     return {

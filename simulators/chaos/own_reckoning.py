@@ -67,9 +67,9 @@ class Hour:
         for market in self.markets:
             bill += sum(wh * self._plain(market) for wh in market.deals.get(home, ()))
         if beyond_wh := net_wh - self.held_wh[home]:
-            market = self.real_time
-            is_priced = market and market.price is not None
-            price = self._plain(market) if market and is_priced else self.spot
+            last = self.real_time
+            is_priced = last and last.price is not None
+            price = self._plain(last) if last and is_priced else self.spot
             pulled = price + CAP / 2 * self.flow_wh / abs(beyond_wh)
             pulled = min(max(pulled, self.spot - FEE), self.spot)
             worse = max if beyond_wh > 0 else min

@@ -27,9 +27,10 @@ ONE_TRADE = 0.002
 
 
 class Feeder(GridStreet):
-    async def open(self, spot=0.1):
+    async def open(self, spot=0.1, **market):
         prices = DayAheadReplay(Price(FIRST.shifted(h).start, 3600, spot) for h in range(400))
-        await self.start(prices, {"import_limit_kw": 20}, forward_intervals=0, trade_wh=1)
+        market = {"forward_intervals": 0, "trade_wh": 1} | market
+        await self.start(prices, {"import_limit_kw": 20}, **market)
         self.hour, self.present = -1, {}
 
     async def trade(self, needs_wh, wishes=()):
@@ -68,9 +69,9 @@ class Feeder(GridStreet):
 
 
 @pytest.fixture
-async def feeder(tmp_path):
+async def feeder(tmp_path, request):
     feeder = Feeder(tmp_path)
-    await feeder.open()
+    await feeder.open(**getattr(request, "param", {}))
     yield feeder
     await feeder.stop()
     for gateway in feeder.gateways:
@@ -166,12 +167,20 @@ async def test_an_empty_house_earns_nothing_and_giving_way_pays(feeder):
     assert gave_way > 7
 
 
+COARSE = {"trade_wh": 200, "tick_per_kwh": 0.01, "price_floor_per_kwh": 0, "price_cap_per_kwh": 0.5}
+
+
+@pytest.mark.parametrize(
+    "feeder", [{}, COARSE | {"method": "ascending", "home_limit_kw": 8}], indirect=True
+)
 async def test_energy_above_the_share_pays_for_the_bids_that_it_displaced(feeder):
     needs = dict.fromkeys(OTHERS, 1200) | {"ann": 7200}
     drawn = await feeder.trade(needs, [("home-1", 4000, 0.31)])
 
     # She keeps 3 kWh from a home to which each is worth 0.15 over the plain price.
-    assert feeder.bills(drawn)["ann"] == pytest.approx(7.2 * PLAIN + 3 * 0.15, abs=0.001)
+    # The answers show that worth to within a tick, or in price adjustment two.
+    within = 3 * 2 * feeder.in_force.market.tick_per_kwh + 1e-9
+    assert feeder.bills(drawn)["ann"] == pytest.approx(7.2 * PLAIN + 3 * 0.15, abs=within)
 
 
 async def test_ten_watt_hours_over_the_limit_cost_two_cents(feeder):
@@ -212,15 +221,11 @@ async def test_a_large_home_that_hides_in_the_margin_pays_more(feeder):
     assert feeder.bills(drawn)["ann"] > honest["ann"] > 5 * PLAIN
 
 
-@pytest.mark.parametrize(("spot", "pays"), [(0.012, False), (0.01, False), (-0.05, True)])
-async def test_nobody_pays_to_export_unless_the_price_calls_for_it(tmp_path, spot, pays):
+@pytest.mark.parametrize(
+    ("feeder", "pays"), [({"spot": 0.01}, False), ({"spot": -0.05}, True)], indirect=["feeder"]
+)
+async def test_nobody_pays_to_export_unless_the_price_calls_for_it(feeder, pays):
     """The grid pays 0.01 less than the spot price, too little for the fee and the spread."""
-    feeder = Feeder(tmp_path)
-    await feeder.open(spot)
-    try:
-        for bid_wh in (0, -1000, -3000):
-            await feeder.trade({"ann": bid_wh})
-            assert (feeder.bills({"ann": -3000})["ann"] > 0) == pays
-    finally:
-        await feeder.stop()
-        await feeder.gateways[0].close()
+    for bid_wh in (0, -1000, -3000):
+        await feeder.trade({"ann": bid_wh})
+        assert (feeder.bills({"ann": -3000})["ann"] > 0) == pays

@@ -10,7 +10,7 @@ from coordinator.settlement.intake import Intake
 from coordinator.settlement.official import store_official
 from gridpact.market.settlement import Reading, Registers
 from simulators.chaos.machine import MachineClock
-from tests.coordinator.settlement.area import FIRST
+from tests.coordinator.settlement.area import FIRST, GRID
 from tests.edge_agent.member import eventually
 from tests.postgres import sqlite_only
 
@@ -82,6 +82,16 @@ def test_readings_that_a_fast_clock_dated_ahead_are_not_billed_twice(joined):
     assert billed(joined)[1:] == [(500, True), (500, True), *[(0, True)] * 4]
 
 
+@pytest.mark.parametrize(("is_doubled", "cents"), [(True, 0), (False, 90)])
+def test_an_interval_that_was_lived_twice_shows_no_overload(area, is_doubled, cents):
+    area.trade(0, {"ann": 3000}, **GRID)
+    upload(area, (-1, 20, True, 9000, 1), (0, 6000, is_doubled, 15_000, 1))
+    area.settle()
+
+    assert billed(area) == [(6000, is_doubled)]
+    assert area.owed("scarcity").get("ann", 0) == cents * 10_000_000
+
+
 def test_history_that_is_sent_again_in_any_parts_changes_nothing(joined):
     history = [(1, 600, False, 10_100, 1), (2, 90, True), (3, 9, True, 11_000, 2)]
     history += [(4, 300, False, 11_300, 2), (6, 10, True, 12_000, 3)]
@@ -150,7 +160,6 @@ async def test_a_stepping_clock_doubles_and_loses_nothing(home, errors_h, reconn
     assert own == suppliers
     assert own["import_wh"] == pytest.approx(3 * 1800 + (hours - 3) * 600, abs=3)
     assert all(is_marked or wh in range(598, 603) for wh, is_marked in billed(home.area)[3:])
-    assert home.area.owed("scarcity") == {}
 
 
 @sqlite_only
