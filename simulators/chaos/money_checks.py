@@ -16,7 +16,7 @@ from simulators.chaos.street import FEEDER_KW
 METER_TOLERANCE_WH = 5
 # Rates are whole billionths of the currency per Wh.
 _BILL_TOLERANCE = 0.0001
-_TICK_DIGITS = 4
+_TICK_NANO_PER_WH = 100
 _PER_KWH = 1e6
 LATEST_SETTLEMENTS = (
     "SELECT home, start, import_wh - export_wh, estimated, max(sequence)"
@@ -79,11 +79,17 @@ def _hours(record: Record) -> Iterator[tuple[Interval, Hour]]:
         absent_wh[stage, start] = absent
     for interval in record.intervals:
         if customers := homes.get(start := interval.start):
-            spot = round(record.spot_per_kwh[start], _TICK_DIGITS)
+            spot = _to_a_tick(record.spot_per_kwh[start])
             held = (markets.get((stage, start)) for stage in ("forward", "real-time"))
             bought_wh = absent_wh.get(("real-time", start), 0)
             forward, real_time = held
             yield interval, Hour(spot, FEEDER_KW * 1000, customers, forward, real_time, bought_wh)
+
+
+def _to_a_tick(per_kwh: float) -> float:
+    """A published price is kept in whole billionths per Wh, and half a tick then goes up."""
+    ticks = (round(per_kwh * _PER_KWH) + _TICK_NANO_PER_WH // 2) // _TICK_NANO_PER_WH
+    return ticks * _TICK_NANO_PER_WH / _PER_KWH
 
 
 def _customers(record: Record) -> dict[int, dict[str, Customer]]:
