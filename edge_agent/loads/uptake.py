@@ -11,7 +11,8 @@ class Uptake:
     """A load takes a while to follow, and its reading a while to show it. So a reading is set
     against all that was offered lately."""
 
-    def __init__(self) -> None:
+    def __init__(self, idle_w: float = _IDLE_W) -> None:
+        self._idle_w = idle_w
         self.least_offer_w = self.most_offer_w = 0.0
         self.settled_w: float | None = None
         """The higher of its last two readings, if it has been drawing under an offer for both."""
@@ -36,7 +37,7 @@ class Uptake:
             return
         is_unasked = power_w > 1.15 * self.most_offer_w + _UNASKED_W
         self.unasked_s = self.unasked_s + elapsed_s if is_unasked else 0
-        if power_w >= _IDLE_W:
+        if power_w >= self._idle_w:
             self.refused_s = 0
             if self.least_offer_w > 0:
                 self._last_w = power_w

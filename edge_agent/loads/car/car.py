@@ -30,6 +30,8 @@ _MEMORY_STEP_WH = 500
 _FIRST_STAY_S = 13 * HOUR_S
 _HABIT_WEIGHT = 0.2
 _TRIAL_MARGIN_S = 900
+# A full car takes up to this much to top up, or to warm its cabin.
+_TOP_UP_WH = 3000
 _LEAST_TAPER_S, _MOST_TAPER_S = 60, 3 * HOUR_S
 
 
@@ -40,9 +42,15 @@ class _Stay:
     delivered_wh: float = 0
     taper_s: float = 0
     """The time lost to taking less than it was offered."""
-    seems_full: bool = False
-    """When it last stopped, that was by itself."""
+    has_drawn: bool = False
+    """Since we last paused it."""
+    filled_at_wh: float | None = None
+    """What had been delivered when it stopped by itself."""
     is_stopped_by_hand: bool = False
+
+    @property
+    def seems_full(self) -> bool:
+        return self.filled_at_wh is not None and self.delivered_wh < self.filled_at_wh + _TOP_UP_WH
 
 
 class Car(FlexibleLoad):
@@ -68,6 +76,7 @@ class Car(FlexibleLoad):
         if (plugged_at := memory.get("plugged_at")) is not None:
             seen_at = memory.get("seen_at", plugged_at)
             self._stay = _Stay(plugged_at, seen_at, memory.get("delivered_wh", 0))
+            self._stay.filled_at_wh = memory.get("filled_at_wh")
             output.interruptions = int(memory.get("interruptions", 0))
 
     @property
@@ -79,6 +88,8 @@ class Car(FlexibleLoad):
         }
         if (stay := self._stay) is None:
             return habits
+        if stay.filled_at_wh is not None:
+            habits["filled_at_wh"] = stay.filled_at_wh
         return habits | {
             "plugged_at": stay.plugged_at,
             "seen_at": stay.seen_at // HOUR_S * HOUR_S,
@@ -164,9 +175,11 @@ class Car(FlexibleLoad):
             return Shortfall(left_wh, deadline, "the charger cannot be read")
         if self.output.power_w is None:
             return Shortfall(None, deadline, "what the charger delivers cannot be read")
+        if stay.seems_full:
+            return None
         if self._is_refusing:
             cause = "the car refuses to charge; unless it is full, look at its own timer"
-            return None if stay.seems_full else Shortfall(left_wh, deadline, cause)
+            return Shortfall(left_wh, deadline, cause)
         short_wh = left_wh - energy_wh(self.output.able_w, deadline - now)
         if short_wh <= self._tolerance_wh:
             return None
@@ -239,10 +252,12 @@ class Car(FlexibleLoad):
     def _watch(self, stay: _Stay, elapsed_s: float) -> None:
         output = self.output
         if output.is_drawing:
-            stay.seems_full = True
+            stay.has_drawn = True
             stay.taper_s += elapsed_s * max(1 - output.takes_w / output.rated_w, 0)
-        if not output.commanded_w and not self._is_refusing:
-            stay.seems_full = False
+        if not (output.commanded_w or output.uptake.refused_s):
+            stay.has_drawn = False
+        if stay.has_drawn and self._is_refusing:
+            stay.filled_at_wh = stay.delivered_wh
         if self.is_boosted and not self._was_boosted:
             output.uptake.refused_s = 0
         self.is_boosted &= output.uptake.refused_s < _REFUSAL_S
