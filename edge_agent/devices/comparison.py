@@ -27,8 +27,11 @@ class Comparison:
             self._hidden_source.take(house_w, at)
         is_unread = any(part.flow_w is None for part in parts if part.can_feed)
         is_masked = is_unread or self._hidden_source.is_likely
-        for relay in relays:
-            asked_w = relay.rated_w if relay.is_on else 0
-            relay.witness.take(house_w, asked_w, at, is_masked=is_masked)
+        asked_w = {relay: relay.rated_w if relay.is_on else 0 for relay in relays}
+        for relay, own_w in asked_w.items():
+            others_w = sum(asked_w.values()) - own_w
+            relay.witness.take(house_w, own_w, at, is_masked=is_masked, others_w=others_w)
+        if house_w is not None:
+            house_w -= sum(asked_w[each] for each in relays if each.witness.is_drawing is not False)
         for part in parts:
             part.own_reading.take(house_w, part.asked_w, part.device.reading("power_w"), at)

@@ -56,6 +56,7 @@ class Witness:
 
     A kettle can come on or go off in the same instant, so the answer is often "cannot tell". It
     is "no" only if the meter did not stir, or if the whole house uses less than the load would.
+    What other relays may have added or taken away proves nothing either way.
     """
 
     def __init__(self) -> None:
@@ -64,12 +65,27 @@ class Witness:
         self._last_w: float | None = None
         self._asked_at: float | None = None
         self._is_new = False
+        self._others: list[tuple[float, float]] = []
+        self._off_others_w = [0.0]
+        """What the other relays had lately been asked, when `_off_w` was read."""
 
-    def take(self, house_w: float | None, asked_w: float, at: float, *, is_masked: bool) -> None:
-        """`house_w` is all that no device accounts for, with this load."""
+    def take(
+        self,
+        house_w: float | None,
+        asked_w: float,
+        at: float,
+        *,
+        is_masked: bool,
+        others_w: float = 0,
+    ) -> None:
+        """`house_w` is all that no device accounts for, with this load and the other relays'."""
         last_w, self._last_w = self._last_w, house_w
+        earlier = [each for each in self._others[:-1] if each[0] >= at - LAG_S]
+        self._others = [*earlier, *self._others[-1:], (at, others_w)]
+        lately_w = [each_w for _, each_w in self._others]
         if asked_w < _LEAST_WITNESSED_W:
             self.is_drawing, self._off_w, self._asked_at = None, house_w, None
+            self._off_others_w = lately_w
             return
         if self._asked_at is None:
             self._asked_at, self._is_new = at, True
@@ -77,17 +93,23 @@ class Witness:
             self.is_drawing = None
             return
         rise_w = None if self._off_w is None else house_w - self._off_w
-        step = (house_w - last_w) / asked_w
+        own_rise = ((rise_w or 0) - max(others_w - min(self._off_others_w), 0)) / asked_w
+        step = (house_w - last_w) / asked_w if min(lately_w) == max(lately_w) else 0
         if self._is_new:
-            if rise_w is not None and rise_w >= asked_w / 2:
+            if own_rise >= 0.5:
                 self.is_drawing, self._is_new = True, False
             elif at - self._asked_at >= LAG_S:
                 self._is_new = False
                 is_unstirred = rise_w is not None and abs(rise_w) < asked_w / 10
-                self.is_drawing = False if is_unstirred and not is_masked else None
+                may_have_taken_over = others_w < max(self._off_others_w)
+                is_idle = is_unstirred and not (is_masked or may_have_taken_over)
+                self.is_drawing = False if is_idle else None
         elif not self.is_drawing:
             if 0.75 < step < 1.3:
-                self.is_drawing, self._off_w = True, last_w
+                self.is_drawing, self._off_w, self._off_others_w = True, last_w, lately_w
+            elif 0.75 < own_rise < 1.3:
+                # It has started softly, or the house only seemed to use less for a moment.
+                self.is_drawing = None
         elif 0.75 < -step < 1.3 and rise_w is not None and rise_w < asked_w / 2:
             self.is_drawing = None
         if not (self._is_new or is_masked) and house_w < asked_w / 2:

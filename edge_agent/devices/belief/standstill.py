@@ -15,6 +15,10 @@ _LEAST_OWED_WH = 25
 _LEAST_CAUGHT_UP_WH = 3
 # With the power alive, only the counter is in question, and some count whole kWh.
 _MOST_OWED_WH = 2200
+# Standby, which many devices show and do not count.
+_UNCOUNTED_W = 25
+# Some counters are refreshed only every few minutes.
+_LONGEST_BEAT_S = 300
 
 
 class Standstill:
@@ -34,6 +38,9 @@ class Standstill:
         self._counted_wh: float | None = None
         self._step_wh = _COARSEST_STEP_WH
         self._read_at = 0.0
+        self._rose_at: float | None = None
+        self._beat_s: float | None = None
+        """The shortest time for which its counter has stood between two rises."""
 
     @property
     def has_counter_stopped(self) -> bool:
@@ -46,17 +53,26 @@ class Standstill:
         self._has_stood_still |= values == self._values
         if self.moved_at is None or values != self._values:
             self.moved_at, self._values, self.doubt = at, values, None
-        before_wh, span_s, self._read_at = self._counted_wh, at - self._read_at, at
+        before_wh, read_at, self._read_at = self._counted_wh, self._read_at, at
+        flow_w = abs(power_w) if abs(power_w) > _UNCOUNTED_W else 0
         if counted_wh is not None and before_wh is not None:
-            self.owed_wh += energy_wh(abs(power_w), span_s)
+            # Its power now says nothing of a long silence.
+            self.owed_wh += energy_wh(flow_w, min(at - read_at, _LONGEST_BEAT_S))
         if counted_wh != before_wh:
             if counted_wh and before_wh and counted_wh > before_wh:
                 self._step_wh = min(self._step_wh, counted_wh - before_wh)
+                self._note_rise(read_at, at)
             self._counted_wh, self.owed_wh, self._has_stood_still = counted_wh, 0, False
         still_s = at - self.moved_at
-        is_owing = energy_wh(abs(power_w), still_s) > max(2.2 * self._step_wh, _LEAST_OWED_WH)
-        if counted_wh and is_owing and still_s >= LAG_S:
+        is_owing = energy_wh(flow_w, still_s) > max(2.2 * self._step_wh, _LEAST_OWED_WH)
+        if counted_wh and is_owing and still_s >= max(LAG_S, 1.25 * (self._beat_s or 0)):
             self.doubt = "its readings stand still while power flows"
+
+    def _note_rise(self, read_before_at: float, at: float) -> None:
+        if self._rose_at is not None:
+            beat_s = _LONGEST_BEAT_S if self._beat_s is None else self._beat_s
+            self._beat_s = min(beat_s, read_before_at - self._rose_at)
+        self._rose_at = at
 
     def _is_catching_up(self, power_w: float, counted_wh: float | None, at: float) -> bool:
         if not (self._has_stood_still and counted_wh and self._counted_wh) or self.doubt:

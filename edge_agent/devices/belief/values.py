@@ -13,6 +13,8 @@ _NEAR_POWER_UP_K = 2.0
 _LEAST_COOLING_K_PER_S = 0.05 / HOUR_S
 _WARM_C = 40
 _TELLING_HEAT_K = 3
+# Heat that only makes up for some hours' losses moves a sensor no more than jitter does.
+_HELD_K = 1
 
 
 class Bounded:
@@ -45,11 +47,13 @@ class Gradual(Bounded):
     rise_per_s: float
     fall_per_s: float
     lasting_s: float
+    jitter = 0.0
+    """A smaller move is no sign of life."""
 
     def __init__(self, least: float, most: float, shown: str) -> None:
         super().__init__(least, most, shown)
         self._before_jump: float | None = None
-        self._jumped_at = inf
+        self._jumped_at, self._jumped_to = inf, 0.0
         self._last: tuple[float, float] | None = None
 
     def _objection(self, claim: float, at: float) -> str | None:
@@ -61,8 +65,8 @@ class Gradual(Bounded):
             self._before_jump, self._jumped_at = None, inf
             return None
         if not self._is_reachable(last, claim, at - last_at):
-            self._before_jump, self._jumped_at = before, at
-        elif claim != last:
+            self._before_jump, self._jumped_at, self._jumped_to = before, at, claim
+        elif abs(claim - self._jumped_to) > self.jitter:
             self._before_jump, self._jumped_at = None, inf
             return None
         if at - self._jumped_at >= self.lasting_s:
@@ -92,11 +96,15 @@ class WaterTemperature(Gradual):
     rise_per_s = 0.2
     fall_per_s = 1
     lasting_s = 900
+    jitter = 0.45
     _spikes = 0
 
     def __init__(self) -> None:
         super().__init__(1, 100, "{:.1f} °C")
-        self._unshown_k = 0.0
+        self._unshown_k = self._unmoved_k = 0.0
+        """The heat since it last moved by more than jitter, and since it last moved at all."""
+        self._shown_c = -inf
+        self._is_unmoved = False
         self._still: tuple[float, float] | None = None
         self._resolution_k = 1.0
 
@@ -105,10 +113,14 @@ class WaterTemperature(Gradual):
         """How hot the water is if the sensor has stuck: heat since its last move is added."""
         if self.value is None:
             return None
-        return max(self.value, self._before_jump or 0) + self._unshown_k
+        jittering_c = max(self._shown_c - _HELD_K, self._before_jump or 0) + self._unshown_k
+        return max(self.value + self._unmoved_k, jittering_c)
 
     def note_heat(self, rise_k: float) -> None:
+        """What went in before the latest reading."""
         self._unshown_k += rise_k
+        if self._is_unmoved:
+            self._unmoved_k += rise_k
 
     def _objection(self, claim: float, at: float) -> str | None:
         is_near = self._last is not None and abs(claim - self._last[0]) <= _NEAR_POWER_UP_K
@@ -117,12 +129,15 @@ class WaterTemperature(Gradual):
         return super()._objection(claim, at) or self._standstill(claim, at)
 
     def _standstill(self, claim: float, at: float) -> str | None:
-        if self._still is None or claim != self._still[0]:
-            self._still, self._unshown_k = (claim, at), 0
+        if abs(claim - self._shown_c) > self.jitter:
+            self._shown_c, self._unshown_k = claim, 0
+        self._is_unmoved = self._still is not None and claim == self._still[0]
+        if self._still is None or not self._is_unmoved:
+            self._still, self._unmoved_k = (claim, at), 0
             if claim % self._resolution_k:
                 self._resolution_k = 0.1 if claim % 0.5 else 0.5
         still_s, to_cool_s = at - self._still[1], self._resolution_k / _LEAST_COOLING_K_PER_S
-        if self._unshown_k > _TELLING_HEAT_K and still_s > to_cool_s:
+        if self._unmoved_k > _TELLING_HEAT_K and still_s > to_cool_s:
             return "and has not moved, though the water was heated"
         # A thermostat of the tank's own can hold it steady for a while.
         if claim > _WARM_C and still_s > 3 * to_cool_s:
