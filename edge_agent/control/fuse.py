@@ -6,10 +6,11 @@ older too, or frozen, so headroom that has been handed out counts as spent until
 """
 
 from collections.abc import Mapping, Sequence
+from math import inf
 from typing import NamedTuple
 
 from edge_agent.devices.belief.standstill import LAG_S
-from edge_agent.devices.roles import MAINS_V, Meter
+from edge_agent.devices.roles import Meter
 from edge_agent.loads.load import FlexibleLoad
 from edge_agent.settings import FuseSettings
 from gridpact.units import HOUR_S
@@ -50,7 +51,7 @@ class FuseGuard:
             return {load.name: load.output.commanded_w for load in loads}
         self._meter_polls = polls
         drawn_w = {load.name: max(load.output.obeying_w, 0) for load in loads}
-        spare_w = self._fuse.current_a * MAINS_V - self._fullest_w(loads, drawn_w, meter_w, fed_w)
+        spare_w = self._fuse.phase_w - self._fullest_w(loads, drawn_w, meter_w, fed_w)
         self._note_room(loads, drawn_w, spare_w, at)
         on_a_phase_w = sum(drawn_w[load.name] / load.output.phases for load in loads)
         unseen_w = self._unseen_w(_Moment(at, meter_w, sum(drawn_w.values()), on_a_phase_w))
@@ -109,7 +110,7 @@ class FuseGuard:
         for load in reversed(loads):
             output = load.output
             spare_w += drawn_w[load.name] / output.phases
-            usual_w = output.phase_room_w if weight < 1 else 0
+            usual_w = spare_w if output.phase_room_w == inf else output.phase_room_w
             output.phase_room_w = usual_w + weight * (spare_w - usual_w)
 
 

@@ -10,7 +10,7 @@ from edge_agent.control.fuse import FuseGuard
 from edge_agent.control.powers import BaseLoad, decide_powers
 from edge_agent.devices.roles.meter import MOST_CONNECTION_W
 from edge_agent.devices.wiring import Wiring
-from edge_agent.loads.load import FlexibleLoad
+from edge_agent.loads.load import FlexibleLoad, Shortfall
 from edge_agent.loads.site import Memory, Site
 from edge_agent.metering.usage import Metering, Sample, Usage
 from edge_agent.planning.forecast import Expectation, Forecaster
@@ -27,6 +27,7 @@ _BLOWING = 3
 # Below this share of their rating, under a clear sky, inverters may be asleep.
 _DARK = 0.1
 _SUN_STEP_S = 900
+NO_METER = "without the meter, the main fuse is not protected"
 
 log = structlog.get_logger()
 
@@ -132,9 +133,15 @@ class Household:
 
     def load_problems(self) -> list[str]:
         problems = [f"{load.name}: {load.problem}" for load in self.loads if load.problem]
-        if self._fuse_guard and self.loads and self.meter.power_w is None:
-            problems.append("loads are stopped: without the meter, the main fuse is not protected")
+        if self._is_unguarded and self.loads:
+            problems.append(f"loads are stopped: {NO_METER}")
         return problems
+
+    def shortfall(self, load: FlexibleLoad, now: float) -> Shortfall | None:
+        need = load.need(now, now) if self._is_unguarded else None
+        if need and need.wh > 0 and need.deadline > now:
+            return Shortfall(None, need.deadline, NO_METER)
+        return load.shortfall(now)
 
     async def release(self) -> None:
         async def let_go() -> None:
@@ -157,6 +164,10 @@ class Household:
     def _sun(self, now: float) -> float:
         start = now // _SUN_STEP_S * _SUN_STEP_S
         return self._clear_sky(start, start + _SUN_STEP_S)
+
+    @property
+    def _is_unguarded(self) -> bool:
+        return self._fuse_guard is not None and self.meter.power_w is None
 
     @property
     def _limitable_w(self) -> float:

@@ -213,6 +213,10 @@ class RelayOutput(Bursts):
         return None if is_on is None else self.rated_w * (is_on and is_drawing)
 
     @property
+    def is_stuck_off(self) -> bool:
+        return bool(self.commanded_w) and self._relay.is_on is False
+
+    @property
     def is_metered(self) -> bool | None:
         """Whether the meter shows the load, if it can tell."""
         return self._relay.witness.is_drawing

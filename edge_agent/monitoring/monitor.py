@@ -146,7 +146,7 @@ class Monitor:
             state, reason = "off", obstacle
         else:
             state, reason = explain(load, situation)
-        short = load.shortfall(situation.now) if is_ours else None
+        short = self._household.shortfall(load, situation.now) if is_ours else None
         return LoadState(
             name=load.name,
             kind=load.kind,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from edge_agent.home.household import NO_METER
 from edge_agent.loads.load import FlexibleLoad, Shortfall
 from edge_agent.monitoring import wording
 from edge_agent.monitoring.snapshot import Step
@@ -21,7 +22,6 @@ _HINDRANCES = {
     "least time on": "it stays on for its shortest run, to spare the switch",
     "least time off": "it rests for a few minutes between runs",
 }
-_NO_METER = "without the meter, the main fuse is not protected"
 _LEAST_PLANNED_WH = 10
 
 
@@ -41,7 +41,7 @@ def explain(load: FlexibleLoad, situation: Situation) -> tuple[str, str]:
     commanded_w, plan = load.output.commanded_w, situation.plan
     verb = "discharging" if commanded_w < 0 else load.activity
     if hindrance := load.output.hindrance:
-        reason = _HINDRANCES[hindrance] if situation.has_meter or hindrance != "fuse" else _NO_METER
+        reason = _HINDRANCES[hindrance] if situation.has_meter or hindrance != "fuse" else NO_METER
         return verb if commanded_w else "paused", reason
     if account := load.account:
         return account

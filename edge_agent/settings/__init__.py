@@ -26,10 +26,16 @@ class Location(Section):
 class FuseSettings(Section):
     current_a: float = Field(ge=6, le=200)
     phases: Literal[1, 3]
+    voltage_v: float = Field(MAINS_V, ge=190, le=253)
+    """Under load. Meters give watts, and on weak mains the same watts are more amperes."""
+
+    @property
+    def phase_w(self) -> float:
+        return self.current_a * self.voltage_v
 
     @property
     def power_w(self) -> float:
-        return self.current_a * self.phases * MAINS_V
+        return self.phase_w * self.phases
 
 
 class RiskSettings(Section):

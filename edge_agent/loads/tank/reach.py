@@ -1,5 +1,7 @@
 """How hot a tank really gets before a thermostat of its own, or a fault, stops the heating."""
 
+from math import exp, inf
+
 from edge_agent.loads.outputs import Output, RelayOutput
 from gridpact.units import DAY_S, HOUR_S, energy_wh
 
@@ -8,11 +10,14 @@ _REST_S = 2 * HOUR_S
 # A thermostat closes again a few degrees lower.
 _COOLED_K = 2
 _RISE_K = 0.3
+# A sensor's last digit flickers, which must not pass for a rise.
+_SMOOTHING_S = 60
 _TELLING_HEAT_K = 1.5
 _LEAST_TELLING_S = 600
 _PASSED_K = 1
 # No thermostat is set this low.
 _LEAST_REACH_C = 35
+_TAKES_NOTHING = "the heater takes no power; look at its fuse, its cut-out and where the sensor is"
 
 
 class Reach:
@@ -27,6 +32,9 @@ class Reach:
         self._is_layered = is_layered
         self._since_refusal_s = 0.0
         self._heated_to_c: float | None = None
+        self._heated_from_c = inf
+        self._smooth_c: float | None = None
+        self._is_stuck_off = False
         self._hottest: tuple[float, float] = (0, 0)
         """The highest reading of the past two days, and its age."""
         self._lowest_c: float | None = None
@@ -34,8 +42,13 @@ class Reach:
         self._was_metered: bool | None = None
 
     @property
-    def is_dead(self) -> bool:
-        return self.refused_at_c is not None and self.refused_at_c < _LEAST_REACH_C
+    def failure(self) -> str | None:
+        """Why it takes nothing, if that cannot be a thermostat."""
+        if self.refused_at_c is None:
+            return None
+        if self._is_stuck_off:
+            return "its relay does not switch on"
+        return _TAKES_NOTHING if self.refused_at_c < _LEAST_REACH_C else None
 
     def is_worth_a_try(self, reading_c: float) -> bool:
         """Once a day, in case somebody has turned the thermostat up."""
@@ -50,21 +63,27 @@ class Reach:
         is_new_high = reading_c >= hottest_c or age_s > 2 * DAY_S
         self._hottest = (reading_c, 0) if is_new_high else (hottest_c, age_s + elapsed_s)
         self._since_refusal_s += elapsed_s
+        before_c = reading_c if self._smooth_c is None else self._smooth_c
+        self._smooth_c = reading_c + (before_c - reading_c) * exp(-elapsed_s / _SMOOTHING_S)
         if isinstance(output, RelayOutput):
-            self._vouch(output, reading_c, elapsed_s)
+            self._vouch(output, self._smooth_c, elapsed_s)
         if output.uptake.settled_w:
-            self._heated_to_c, self.refused_at_c = reading_c, None
+            # A relay counts as drawing until the signs are against it, so only a rise is proof.
+            self._heated_from_c, self.refused_at_c = min(self._heated_from_c, self._smooth_c), None
+            if self._smooth_c >= self._heated_from_c + _RISE_K:
+                self._heated_to_c, self._heated_from_c = reading_c, self._smooth_c
             if self.reach_c is not None and reading_c > self.reach_c + _PASSED_K:
                 self.reach_c = None
         elif not output.commanded_w:
-            self._heated_to_c = None
+            self._heated_to_c, self._heated_from_c = None, inf
         if self.refused_at_c is None and output.uptake.refused_s >= _REFUSAL_S:
             self.refused_at_c, self._since_refusal_s = reading_c, 0
             # A thermostat that was open from the start may have opened at a higher temperature.
             known_c = self._heated_to_c or max(self._hottest[0], self.reach_c or 0)
-            if reading_c >= _LEAST_REACH_C:
+            self._is_stuck_off = isinstance(output, RelayOutput) and output.is_stuck_off
+            if not self.failure:
                 self.reach_c = max(known_c, reading_c)
-        elif self.refused_at_c is not None and not (self.is_dead and output.commanded_w):
+        elif self.refused_at_c is not None and not (self.failure and output.commanded_w):
             has_cooled = reading_c <= self.refused_at_c - _COOLED_K
             if has_cooled or self._since_refusal_s >= _REST_S:
                 self.try_again()

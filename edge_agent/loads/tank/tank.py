@@ -23,7 +23,7 @@ _PLANNED_S = 30 * HOUR_S
 _FROST_C = 10
 # "Heat now" goes to the target, and at least this far.
 _BOOST_K = 5
-_TAKES_NOTHING = "the heater takes no power; look at its fuse and its cut-out"
+_UNSHOWN = "the sensor has yet to show the heat that went in"
 
 
 class Tank(FlexibleLoad):
@@ -73,7 +73,6 @@ class Tank(FlexibleLoad):
         self._disinfection = Disinfection(settings, memory.get("disinfection_due"))
         self._forced_to_c: float | None = None
         self._is_trying = False
-        self._earlier_c: float | None = None
         self._boost_to_c: float | None = None
         self._is_disinfecting = False
         self._remembered: tuple[object, Memory, Memory] = (None, {}, {})
@@ -101,8 +100,8 @@ class Tank(FlexibleLoad):
     def problem(self) -> str | None:
         if stoppage := self._stoppage:
             return f"heating is stopped: {stoppage}"
-        if self._reach.is_dead:
-            return f"is not heating: {_TAKES_NOTHING}"
+        if failure := self._reach.failure:
+            return f"is not heating: {failure}"
         if self._top_c < self._settings.target_c - MARGIN_K:
             and_more = ", or be disinfected" if self._settings.disinfect_every_days else ""
             return f"cannot reach {self._settings.target_c:g} °C{and_more}: {self._top_cause}"
@@ -114,17 +113,13 @@ class Tank(FlexibleLoad):
 
     @property
     def account(self) -> tuple[str, str] | None:
-        if self._reach.is_dead:
-            return "off", _TAKES_NOTHING
+        if failure := self._reach.failure:
+            return "off", failure
         if self._reach.refused_at_c is not None:
             return "idle", "the tank's own thermostat has stopped the heating"
         if self._is_trying and not self.forced_by:
             return self.activity, "to see whether the tank's own thermostat has been turned up"
-        if (reading_c := self.temperature_c) and self._room_k(
-            reading_c
-        ) <= 0 < self._top_c - reading_c:
-            return "paused", "the sensor has yet to show the heat that went in"
-        return None
+        return ("paused", _UNSHOWN) if self._awaits_sensor else None
 
     @property
     def forced_by(self) -> Cause | None:
@@ -227,13 +222,15 @@ class Tank(FlexibleLoad):
         if reading_c is None:
             return Shortfall(None, deadline, self._stoppage or "")
         short_k = self._settings.target_c - self._water.mean_c(reading_c)
-        if cause := self._stoppage or (self._reach.is_dead and _TAKES_NOTHING):
+        if cause := self._stoppage or self._reach.failure:
             short_wh = short_k * self._wh_per_k + self.use.expected_wh(now, deadline)
             return Shortfall(short_wh, deadline, cause) if short_wh > self._tolerance_wh else None
         if (beyond_k := self._settings.target_c - self._top_c) > MARGIN_K:
             return Shortfall(beyond_k * self._wh_per_k, deadline, self._top_cause)
         if now < self.away_until - DAY_S or short_k <= MARGIN_K:
             return None
+        if self._awaits_sensor:
+            return Shortfall(None, deadline, _UNSHOWN)
         if self._reach.refused_at_c is not None:
             cause = "the tank's own thermostat has stopped the heating"
             return Shortfall(short_k * self._wh_per_k, deadline, cause)
@@ -296,11 +293,9 @@ class Tank(FlexibleLoad):
         )
         self._is_trying = False
         if reading_c is not None:
-            if reading_c == self._earlier_c:
-                self._sensor.note_heat((heat_wh or 0) / self._wh_per_k)
+            self._sensor.note_heat((heat_wh or 0) / self._wh_per_k)
             is_held_back = self._top_c < self._limit_c - MARGIN_K
             self._is_trying = is_held_back and self._reach.is_worth_a_try(reading_c)
-        self._earlier_c = reading_c
 
     def _room_k(self, reading_c: float) -> float:
         """Should the sensor have stuck, the heat since then must not pass the top either."""
@@ -320,6 +315,11 @@ class Tank(FlexibleLoad):
         return MARGIN_K * self._wh_per_k
 
     @property
+    def _awaits_sensor(self) -> bool:
+        reading_c = self.temperature_c
+        return reading_c is not None and self._room_k(reading_c) <= 0 < self._top_c - reading_c
+
+    @property
     def _stoppage(self) -> str | None:
         """Why it must not be heated."""
         heater = self._heater
@@ -327,6 +327,8 @@ class Tank(FlexibleLoad):
             return f"the heater reports a fault ({heater.fault})"
         if self._sensor.temperature_c is None:
             return "the water's temperature cannot be read"
+        if not heater and self.output.power_w is None:
+            return "its relay cannot be read"
         if heater and heater.timeout_s == 0 and not self._settings.allow_without_timer:
             return "the heater's power timeout is off; set it on its web page"
         return None
