@@ -131,8 +131,11 @@ async def test_twenty_watt_hours_move_no_bill_by_more_than_five_cents(feeder, si
 
 async def test_no_home_gains_by_bidding_less_or_by_staying_away(feeder):
     rng, losses = Random(3), []
-    for _ in range(8):
+    for number in range(8):
         needs, wishes = an_evening(rng)
+        if number % 2:
+            largest = max(needs, key=needs.get)
+            needs["ann"], needs[largest] = needs[largest], needs["ann"]
         errors = {home: rng.choice([0, 0, -200, 300]) for home in OTHERS}
 
         async def ann_pays(bid, needs=needs, wishes=wishes, errors=errors):
