@@ -83,7 +83,7 @@ class FuseGuard:
     def _unseen_w(self, now: _Moment) -> float:
         """How much more our loads draw on a phase than the meter has yet shown."""
         # While the meter stands still, nothing since has been shown.
-        oldest = min(now.at, self._meter.standstill.moved_at or now.at) - LAG_S
+        oldest = now.at - self._meter.standstill.still_s(now.at) - LAG_S
         moments = self._moments = [each for each in self._moments if each.at >= oldest]
         if not moments or now.meter_w != moments[-1].meter_w or now.drawn_w < moments[-1].drawn_w:
             moments.append(now)

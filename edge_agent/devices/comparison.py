@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from edge_agent.devices.belief.agreement import HiddenSource, MeterCheck
+from edge_agent.devices.belief.standstill import LAG_S
 from edge_agent.devices.roles import Meter, Part, Relay
 
 
@@ -26,7 +27,8 @@ class Comparison:
         if house_w is not None:
             self._hidden_source.take(house_w, at)
         is_unread = any(part.flow_w is None for part in parts if part.can_feed)
-        is_masked = is_unread or self._hidden_source.is_likely
+        may_be_frozen = meter.standstill.still_s(at) >= LAG_S
+        is_masked = is_unread or may_be_frozen or self._hidden_source.is_likely
         asked_w = {relay: relay.rated_w if relay.is_on else 0 for relay in relays}
         for relay, own_w in asked_w.items():
             others_w = sum(asked_w.values()) - own_w

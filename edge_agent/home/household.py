@@ -73,6 +73,7 @@ class Household:
         self.planner = Planner(self.loads, fuse.power_w if fuse else None)
         self._base_load = BaseLoad()
         self._is_curtailed = False
+        self._share_w: float | None = None
         self._observed_at: float | None = None
         self._told: list[str] = []
         self._doubted: set[str] = set()
@@ -101,6 +102,7 @@ class Household:
     async def steer(self, interval: Interval, plan: Plan | None, now: float) -> None:
         """Without contracts, the home follows a plan of its own."""
         plan = plan or self.planner.local_plan(interval, now)
+        self._share_w = plan.share_w
         driven: list[FlexibleLoad] = []
         idle: list[FlexibleLoad] = []
         for load in self.loads:
@@ -141,7 +143,8 @@ class Household:
         need = load.need(now, now) if self._is_unguarded else None
         if need and need.wh > 0 and need.deadline > now:
             return Shortfall(None, need.deadline, NO_METER)
-        return load.shortfall(now)
+        held = None if self._share_w is None else load.shortfall_within(self._share_w, now)
+        return held or load.shortfall(now)
 
     async def release(self) -> None:
         async def let_go() -> None:

@@ -114,6 +114,16 @@ class FlexibleLoad(ABC):
             return None
         return Shortfall(short_wh, need.deadline, self._slowness())
 
+    def shortfall_within(self, share_w: float, now: float) -> Shortfall | None:
+        """What the home's standing share of the feeder costs it, if that is what holds it back."""
+        most_w = self.output.peak_w(share_w)
+        need = None if self.forced_by or most_w >= self.output.able_w else self.need(now, now)
+        if need is None or need.deadline <= now:
+            return None
+        short_wh = need.wh - energy_wh(most_w, need.deadline - max(now, need.opens))
+        cause = f"with no contract, the home's share of the grid is {share_w / WH_PER_KWH:.1f} kW"
+        return Shortfall(short_wh, need.deadline, cause) if short_wh > self._tolerance_wh else None
+
     def cancel_boost(self) -> None:
         self.is_boosted = False
         self.output.allow_stop()

@@ -46,6 +46,9 @@ class Standstill:
     def has_counter_stopped(self) -> bool:
         return bool(self._counted_wh) and self.owed_wh > _MOST_OWED_WH
 
+    def still_s(self, at: float) -> float:
+        return 0 if self.moved_at is None else at - self.moved_at
+
     def take(self, values: Hashable, power_w: float, counted_wh: float | None, at: float) -> None:
         """`counted_wh` is the sum of the counters that `power_w` should move."""
         self.has_caught_up = self._is_catching_up(power_w, counted_wh, at)
@@ -63,7 +66,7 @@ class Standstill:
                 self._step_wh = min(self._step_wh, counted_wh - before_wh)
                 self._note_rise(read_at, at)
             self._counted_wh, self.owed_wh, self._has_stood_still = counted_wh, 0, False
-        still_s = at - self.moved_at
+        still_s = self.still_s(at)
         is_owing = energy_wh(flow_w, still_s) > max(2.2 * self._step_wh, _LEAST_OWED_WH)
         if counted_wh and is_owing and still_s >= max(LAG_S, 1.25 * (self._beat_s or 0)):
             self.doubt = "its readings stand still while power flows"

@@ -34,7 +34,7 @@ class Reach:
         self._heated_to_c: float | None = None
         self._heated_from_c = inf
         self._smooth_c: float | None = None
-        self._is_stuck_off = False
+        self._is_stuck_off = self._is_confirmed = False
         self._hottest: tuple[float, float] = (0, 0)
         """The highest reading of the past two days, and its age."""
         self._lowest_c: float | None = None
@@ -51,9 +51,10 @@ class Reach:
         return _TAKES_NOTHING if self.refused_at_c < _LEAST_REACH_C else None
 
     def is_worth_a_try(self, reading_c: float) -> bool:
-        """Once a day, in case somebody has turned the thermostat up."""
+        """Soon, in case a passing fault stopped it. Then once a day, in case somebody has turned
+        the thermostat up."""
         is_near = self.reach_c is not None and reading_c >= self.reach_c - _COOLED_K
-        return is_near and self._since_refusal_s >= DAY_S
+        return is_near and self._since_refusal_s >= (DAY_S if self._is_confirmed else _REST_S)
 
     def try_again(self) -> None:
         self.refused_at_c, self._output.uptake.refused_s = None, 0
@@ -82,6 +83,7 @@ class Reach:
             known_c = self._heated_to_c or max(self._hottest[0], self.reach_c or 0)
             self._is_stuck_off = isinstance(output, RelayOutput) and output.is_stuck_off
             if not self.failure:
+                self._is_confirmed = self.reach_c is not None
                 self.reach_c = max(known_c, reading_c)
         elif self.refused_at_c is not None and not (self.failure and output.commanded_w):
             has_cooled = reading_c <= self.refused_at_c - _COOLED_K

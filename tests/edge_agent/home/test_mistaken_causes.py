@@ -5,9 +5,10 @@ from itertools import cycle
 import pytest
 
 from edge_agent.planning.plan import Allotment, Plan
+from edge_agent.planning.prospects import Prospects
 from simulators.physics import CarSpec, HouseSpec, Visit
 from simulators.physics.specs import BatterySpec, PlainLoadSpec
-from tests.edge_agent.bench import MIDNIGHT, ON_RELAY
+from tests.edge_agent.bench import FIRST_HOUR, MIDNIGHT, ON_RELAY
 from tests.edge_agent.home.lived_in import FLAT, HOUR, lived_in, of_devices, with_car
 from tests.edge_agent.home.test_false_readings import HEAT, ONE_PHASE_25_A, charge, relay_tank
 from tests.edge_agent.loads.test_loads import buying
@@ -19,21 +20,22 @@ def running(*names):
     return Plan(99_000, {name: Allotment(2000, 2000, 1) for name in names}, is_scarce=True)
 
 
-def two_pumps(*wired_to, load_w=FLAT):
+def two_pumps(**more):
     return lived_in(
-        HouseSpec(load_w, plain_loads=tuple(PlainLoadSpec(2000, relay=each) for each in wired_to)),
-        {"relay": "waveshare-relay"},
+        HouseSpec(FLAT, plain_loads=tuple(PlainLoadSpec(2000, relay=each) for each in (1, 2))),
+        {"relay": "waveshare-relay", "meter": "carlo-gavazzi-em340"},
         lambda reach: {
             "appliances": [
                 reach["relay"] | PUMP | {"name": name, "channel": channel}
                 for channel, name in enumerate("ab", 1)
             ]
         },
+        **more,
     )
 
 
 async def test_a_relay_that_takes_over_from_its_twin_is_counted():
-    async with two_pumps(1, 2) as home:
+    async with two_pumps() as home:
         await home.run(120, running("a"))
         await home.run(900, running("b"))
         assert home.load("b").taken_wh == pytest.approx(500, abs=40)
@@ -123,3 +125,31 @@ async def test_a_battery_that_ran_itself_at_first_still_learns_what_the_fuse_lea
         await home.run(60, running())
         await home.run(1200, running("battery"))
         assert home.agent.household.loads[0].output.able_w == pytest.approx(3450, abs=200)
+
+
+async def test_a_frozen_meter_does_not_get_a_relays_headroom_handed_out_again():
+    async with two_pumps(main_fuse={"current_a": 16, "phases": 1}) as home:
+        await home.run(60, running())
+        home.devices["meter"].faults.frozen = True
+        await home.run(900, running("a", "b"))
+        assert max(each.grid_w for each in home.bench.trace) == 2300
+        assert "takes nothing" not in home.warnings
+
+
+async def test_a_heater_that_failed_for_a_while_is_not_held_to_that_temperature_for_a_day():
+    async with relay_tank(start_c=48, thermostat_c=50, period_s=120) as home:
+        await home.run(HOUR, HEAT)
+        assert "heating stops at 50" in home.problems
+        home.house.tank.set_thermostat(90)
+        await home.run(2 * HOUR, buying(tank=0))
+        assert home.problems == ""
+
+
+async def test_a_car_that_is_held_to_the_standing_share_is_told_so_early():
+    car, told = {"phases": 1}, {"phases": 1}
+    async with with_car(need_kwh=20, ready_by="08:00", car=car, told=told) as home:
+        home.agent.household.planner.prospects = Prospects(FIRST_HOUR, (0.1,) * 48, 0, (), 2000)
+        await home.run(300)
+        # 8 h of 2 kW is 16 kWh.
+        assert home.load("car").shortfall_wh == pytest.approx(4000, abs=200)
+        assert "with no contract" in home.warnings
