@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
+from edge_agent.devices.belief.agreement import MeterCheck
 from edge_agent.devices.belief.standstill import LAG_S
 from edge_agent.devices.roles import Meter
 from edge_agent.loads.load import FlexibleLoad
@@ -31,6 +32,7 @@ class FuseGuard:
     def __init__(self, fuse: FuseSettings, meter: Meter) -> None:
         self._fuse = fuse
         self._meter = meter
+        self._phase_check = MeterCheck(meter.standstill)
         self._meter_polls = 0
         self._moments: list[_Moment] = []
         self._over_since: float | None = None
@@ -51,6 +53,10 @@ class FuseGuard:
             return {load.name: load.output.commanded_w for load in loads}
         self._meter_polls = polls
         drawn_w = {load.name: max(load.output.obeying_w, 0) for load in loads}
+        if phases_w := self._meter.phase_powers_w:
+            # A battery can hide a one-phase load from the meter's total, but not from its phases.
+            alone_w = sum(drawn_w[load.name] for load in loads if load.output.phases == 1)
+            self._phase_check.take(meter_w, phases_w, {0: alone_w}, at)
         spare_w = self._fuse.phase_w - self._fullest_w(loads, drawn_w, meter_w, fed_w)
         self._note_room(loads, drawn_w, spare_w, at)
         on_a_phase_w = sum(drawn_w[load.name] / load.output.phases for load in loads)

@@ -22,7 +22,7 @@ class Comparison:
         relays = [part for part in parts if isinstance(part, Relay)]
         flows_w = {id(part): flow_w for part in parts if (flow_w := part.flow_w) is not None}
         if meter.power_w is not None:
-            self._meter_check.take(meter.power_w, flows_w, at)
+            self._meter_check.take(meter.power_w, meter.phase_powers_w or (), flows_w, at)
         house_w = None if meter.power_w is None else meter.power_w - sum(flows_w.values())
         if house_w is not None:
             self._hidden_source.take(house_w, at)

@@ -35,7 +35,7 @@ class Progress(NamedTuple):
     can_tell: bool
     """The gateway ran, and no device that the load relies on was frozen or ignored commands."""
     is_hindered: bool
-    """By any fault of those or of the gateway, by the fuse, or by a car that takes less."""
+    """By any fault of those or of the gateway, by the fuse, or by the load's own refusal."""
 
 
 @dataclass

@@ -29,7 +29,7 @@ class Watch:
         self._gateway = gateway
         self._surges = deque(home.surges)
         self._troubled: set[str] = set()
-        """Devices with a fault in this period, and the gateway, car or fuse that held back."""
+        """Devices with a fault in this period, and whatever else held a load back."""
         self._deceiving: set[str] = set()
         self._drawing: set[str] = set()
         self._meter_froze: tuple[float, float] | None = None
@@ -61,6 +61,8 @@ class Watch:
         }
         if any(car.current_a < min(car.offer_a.value, car.spec.most_a) for car in house.cars):
             self._troubled.add("car")
+        if (relay := self.home.tank.relay) and house.relay(relay).closed and not powers.heater_w:
+            self._troubled.add("thermostat")
         if fuse_a := house.spec.fuse_a:
             if max(house.phases_a()) > fuse_a - self.home.tank.heater_w / VOLTAGE_V:
                 self._troubled.add("fuse")
@@ -140,7 +142,7 @@ class Watch:
         )
 
     def _relied_on(self, load: str) -> set[str]:
-        own = {"charger", "car"} if load == "car" else {"heater", "thermometer"}
+        own = {"charger", "car"} if load == "car" else {"heater", "thermometer", "thermostat"}
         return own | {"gateway"} | ({"meter", "fuse"} if self.home.house.fuse_a else set())
 
 

@@ -1,5 +1,7 @@
 """Sets the meter against what the loads were told, and against what they say of themselves."""
 
+from collections.abc import Sequence
+
 from edge_agent.devices.belief.standstill import LAG_S, Standstill
 from gridpact.units import DAY_S
 
@@ -7,6 +9,7 @@ _TELLING_STEP_W = 300
 # A battery or an export limit that we were not told of holds the meter about here.
 _HELD_W = 30
 _MOST_HELD_STEP_W = 5000
+_EVEN_W = 10
 # A smaller load is lost among the fridge and the lamps.
 _LEAST_WITNESSED_W = 500
 _LONGER_THAN_A_KETTLE_S = 480
@@ -20,14 +23,18 @@ class MeterCheck:
         self._before: tuple[float | None, dict[int, float]] = (None, {})
         self._stepped_at: float | None = None
 
-    def take(self, meter_w: float, flows_w: dict[int, float], at: float) -> None:
+    def take(
+        self, meter_w: float, phases_w: Sequence[float], flows_w: dict[int, float], at: float
+    ) -> None:
         """`flows_w` has what each other device adds to the meter, if that is known."""
         moved_at, before_w = self._before
         if moved_at != self._standstill.moved_at:
             self._before, self._stepped_at = (self._standstill.moved_at, flows_w), None
             return
         step_w = sum(flows_w[each] - before_w[each] for each in flows_w.keys() & before_w.keys())
-        if abs(step_w) < (_MOST_HELD_STEP_W if abs(meter_w) < _HELD_W else _TELLING_STEP_W):
+        # A battery holds only the sum of the phases. Uneven ones move with the house.
+        is_held = abs(meter_w) < _HELD_W and all(abs(each) < _EVEN_W for each in phases_w)
+        if abs(step_w) < (_MOST_HELD_STEP_W if is_held else _TELLING_STEP_W):
             self._stepped_at = None
         elif self._stepped_at is None:
             self._stepped_at = at

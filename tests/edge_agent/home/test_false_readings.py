@@ -64,6 +64,42 @@ async def test_a_meter_that_freezes_with_headroom_does_not_get_the_fuse_blown(me
         assert home.load("car").summary == "charging: the main fuse has no room for more"
 
 
+@pytest.mark.parametrize("car_starts", ["before", "after"])
+async def test_a_meter_that_freezes_while_a_battery_holds_it_at_zero_is_found_out(car_starts):
+    spec = HouseSpec(
+        FLAT,
+        arrays=(ArraySpec((0,) * 1440, 4000),),
+        battery=BatterySpec(power_w=5000 if car_starts == "before" else 4000),
+        cars=(CarSpec(phases=1),),
+        load_phase=1,
+        fuse_a=25,
+    )
+
+    def loads(reach):
+        return {
+            "cars": [reach["charger"] | {"need_kwh": 90, "phases": 1}],
+            "batteries": [reach["hybrid"] | {"capacity_kwh": 10, "power_kw": 5, "phases": 3}],
+        }
+
+    models, fuse = (
+        {"charger": "alfen-eve", "hybrid": "huawei-sun2000"},
+        {"current_a": 25, "phases": 3},
+    )
+    async with lived_in(spec, models, loads, main_fuse=fuse, period_s=10) as home:
+        if car_starts == "before":
+            home.house.cars[0].plug(90_000)
+        await home.run(120)
+        assert (home.house.powers().grid_w, home.problems) == (0, "")
+        home.devices["meter"].faults.frozen = True
+        if car_starts == "after":
+            home.house.cars[0].plug(90_000)
+        await home.run(20)
+        home.house.add_power("oven", 4000, phase=1)
+        await home.run(300)
+        assert 0 < home.house.fuse.longest_avoidable_s <= 60
+        assert "is not believed" in home.problems
+
+
 async def test_a_meter_that_lags_has_its_headroom_spent_once_and_is_still_believed():
     async with behind_a_fuse() as home:
         home.devices["meter"].faults.lag_s = 30
