@@ -19,6 +19,8 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import sqlalchemy as sql
+
 from coordinator.billing.customers import Customer, move_in
 from coordinator.billing.periods import midnight
 from coordinator.keeping.archive import Due, archive_day
@@ -48,6 +50,12 @@ network_fees = [
 changes = [{ since = 2024-10-16, vat_pct = 25.5 }]
 """
 KINDS = ("forward", "real-time", "imbalance", "rebate", "repricing")
+PRICE = 22_001
+# Within the database, since sending millions of rows would take far longer than the closing.
+POST = sql.text(
+    "INSERT INTO journal SELECT :entry, home, :kind, start, start,"
+    f" (import_wh - export_wh) * {PRICE} FROM settlements WHERE sequence BETWEEN :first AND :last"
+)
 
 
 class Filler:
@@ -69,12 +77,13 @@ class Filler:
                     for home, wh in net_wh.items()
                 ]
                 insert_rows(connection, settlements, [tuple(row.values()) for row in rows])
+                span = {"first": rows[0]["sequence"], "last": rows[-1]["sequence"]}
                 for kind in KINDS:
-                    entry, legs = next(self.entries), {h: wh * 22_001 for h, wh in net_wh.items()}
-                    self.owed_nano += sum(legs.values())
-                    legs["supplier"] = -sum(legs.values())
-                    rows = [(entry, name, kind, start, start, nano) for name, nano in legs.items()]
-                    insert_rows(connection, journal, rows)
+                    entry, owed_nano = next(self.entries), sum(net_wh.values()) * PRICE
+                    connection.execute(POST, {"entry": entry, "kind": kind, **span})
+                    balance = (entry, "supplier", kind, start, start, -owed_nano)
+                    insert_rows(connection, journal, [balance])
+                    self.owed_nano += owed_nano
                 if not again:
                     row = _row(settled_intervals, tariff="{}", **when)
                     connection.execute(settled_intervals.insert(), row)

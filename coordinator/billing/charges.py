@@ -1,7 +1,8 @@
 """The lines that one home's period comes to. It does no I/O.
 
 To add a kind of line, write a function like those here and list it in `_CHARGES`. Corrections,
-the PDF and the CSV follow from that.
+the PDF and the CSV follow from that. A correction finds its line by name and unit, so a line that
+is renamed is credited and charged again.
 """
 
 from collections import Counter

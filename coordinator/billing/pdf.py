@@ -19,7 +19,7 @@ from coordinator.billing.layout import HEADINGS, days, heading, line_cells, tota
 from coordinator.settings.billing import BillingSettings
 
 _MARGIN = 18 * mm
-_COLUMNS = [width * mm for width in (54, 40, 28, 18, 13, 21)]
+_COLUMNS = [width * mm for width in (52, 39, 27, 18, 13, 25)]
 _SOFT = colors.HexColor("#555555")
 _TEXT = ParagraphStyle("text", fontName=REGULAR, fontSize=10, leading=13.5)
 _SMALL = ParagraphStyle("small", _TEXT, fontSize=8.5, leading=11)
@@ -110,7 +110,7 @@ def _lines(invoice: Invoice, currency: str) -> Table:
         ("LINEBELOW", (0, 0), (-1, 0), 0.8, colors.black),
         ("LINEBELOW", (0, 1), (-1, totals - 1), 0.25, colors.lightgrey),
         ("NOSPLIT", (0, totals), (-1, -1)),
-        ("FONT", (0, -1), (-1, -1), BOLD, 10),
+        ("FONT", (0, -1), (-1, -1), BOLD, 9),
         ("LINEABOVE", (2, -1), (-1, -1), 0.8, colors.black),
     ]
     return Table(rows, _COLUMNS, style=style, repeatRows=1)

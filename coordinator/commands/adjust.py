@@ -22,7 +22,8 @@ def adjust(
     credit: Annotated[str | None, typer.Option(metavar="AMOUNT", help="Before VAT.")] = None,
     vat_pct: Annotated[str | None, typer.Option(help="In place of today's rate.")] = None,
     number: Annotated[
-        int | None, typer.Option("--customer", help="An earlier customer's number.")
+        int | None,
+        typer.Option("--customer", min=1, max=10**12, help="An earlier customer's number."),
     ] = None,
     by: Author = None,
 ) -> None:

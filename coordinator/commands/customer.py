@@ -220,12 +220,14 @@ def _newcomer(
     reading: str | None,
     export_reading: str | None,
 ) -> Customer:
+    if not address:
+        raise InputError(f'give the --address to which the invoices of "{name}" go')
     import_wh, export_wh = _registers(reading, export_reading)
     return Customer(
         home=home,
         since=since,
         name=printable("the name", name),
-        address=postal_address("\n".join(address or ())),
+        address=postal_address("\n".join(address)),
         opening_import_wh=import_wh,
         opening_export_wh=export_wh,
     )
