@@ -16,9 +16,11 @@ from coordinator.cables.branches import Branch, Tap, branches_of, taps_of
 from coordinator.cables.model import Assumptions, Floats, Network, Supply
 from coordinator.cables.worst_case import EXPORT, IMPORT, WorstCase
 from coordinator.segments.tree import Place, Segment, Tree
+from gridpact.units import WH_PER_KWH
 
 # Homes seldom peak together, so ten of them need much less than ten times the limit of one.
 _GROWTH_WITH_HOMES = 0.6
+_LEAST_OF_RATING = 0.8
 _PRECISION = 1.005
 _CUT = 0.99
 _LEAST_W = 10
@@ -59,12 +61,15 @@ def _limits_kw(
 ) -> dict[Branch, list[float]]:
     """For import and export. A branch whose homes could never fill it is left out."""
     branches = branches_of(supply, taps, assumed)
-    sizes = np.array([branch.taps.sum() for branch in branches]) ** _GROWTH_WITH_HOMES
+    homes = np.array([branch.taps.sum() for branch in branches])
+    # Homes' errors mostly cancel, so their sum grows with the root of their number.
+    sizes, surprise_w = homes**_GROWTH_WITH_HOMES, assumed.surprise_kw * WH_PER_KWH * homes**0.5
     limits_w, is_needed = [], np.array([not branch.parent for branch in branches])
     for direction in (IMPORT, EXPORT):
         worst = WorstCase(supply, assumed, taps, branches, direction)
         reach_w = np.array([worst.most_w[branch.taps].sum() for branch in branches])
-        rated_w = [branch.max_a * len(branch.phase) * worst.w_per_a for branch in branches]
+        rated_w = np.array([each.max_a * len(each.phase) for each in branches]) * worst.w_per_a
+        rated_w = np.maximum(rated_w - surprise_w, _LEAST_OF_RATING * rated_w)
         own_w = _raise_together(worst, sizes, np.minimum(reach_w, rated_w))
         while own_w.min() >= _LEAST_W and not worst.holds(own_w):
             own_w = own_w * _CUT

@@ -75,6 +75,8 @@ class Assumptions(NamedTuple):
     """On each of a home's phases."""
     counterflow_kw: float = 0.5
     """What each other home may feed in while some draw their most, and the other way round."""
+    surprise_kw: float = 1.25
+    """How far a home may stray from its contract: three times the usual error of its forecast."""
 
     @property
     def var_per_w(self) -> float:

@@ -33,6 +33,7 @@ class _NetworkFile(Section):
     power_factor: float | None = Field(None, ge=0.5, le=1)
     home_max_a: float | None = Field(None, ge=1, le=10_000)
     counterflow_kw: float | None = Field(None, ge=0, le=1000)
+    surprise_kw: float | None = Field(None, ge=0, le=1000)
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:

@@ -7,7 +7,6 @@ a surplus fetches, and the outlook goes by how far down it was at that time in t
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from math import sqrt
 from statistics import fmean
 
 from coordinator.grid.expectations import HISTORY_DAYS
@@ -54,8 +53,8 @@ class SurplusOutlook:
         """`otherwise` is for a time of day that has not been seen yet."""
         if not (days := self._depths.get(interval.start % DAY_S)):
             return otherwise
-        # Leaning to cheap: waiting for sun in vain costs less than being full when it comes.
-        depth = sqrt(fmean([day.get(node, 0) for day in days]))
+        # Expecting more sun than this saves money, but tanks that wait for it run cold.
+        depth = fmean([day.get(node, 0) for day in days])
         return offer.import_ticks - round(depth * self._gap(offer))
 
     def _gap(self, offer: GridOffer) -> int:

@@ -24,7 +24,7 @@ def farm(ohm, max_a):
 
 @pytest.mark.parametrize(
     ("ohm", "max_a", "import_kw", "export_kw"),
-    [(1, 100, 20 * 0.210, 10 * 0.230), (0.01, 25, 25 * 0.210, 25 * 0.230)],
+    [(1, 100, 20 * 0.210, 10 * 0.230), (0.01, 40, 40 * 0.210 - 1.25, 40 * 0.230 - 1.25)],
 )
 def test_one_home_gets_the_current_that_its_cable_allows(ohm, max_a, import_kw, export_kw):
     (segment,) = segments_for(farm(ohm, max_a)).segments
@@ -108,7 +108,7 @@ def test_the_command_writes_a_file_of_segments_and_replaces_none_unasked(tmp_pat
     path, out = write_lane(tmp_path), tmp_path / "segments.toml"
     shown = {each["name"]: each for each in json.loads(run(path, "--out", out, "--json").stdout)}
     assert shown["pole-a"]["homes"] == ["ann", "bob"]
-    assert shown["pole-b"]["import_kw"] == pytest.approx(35 * 0.216, abs=0.015)
+    assert shown["pole-b"]["import_kw"] == pytest.approx(35 * 0.216 - 1.25, abs=0.015)
     assert read_tree(out).by_name["pole-b"].import_kw == shown["pole-b"]["import_kw"]
     out.write_text("# with our fees")
     with pytest.raises(InputError, match="already exists"):

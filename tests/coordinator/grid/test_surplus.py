@@ -16,8 +16,7 @@ async def test_a_surplus_that_a_neighbour_soaks_up_is_expected_the_next_day(elm)
     await area.close_gate(1)
 
     # Nothing was exported, and the tank set the price at 0.11 before the supplier's fee.
-    expected = [1500, 1500 - 700 * (400 / 700) ** 0.5, 1500]
-    assert tank.outlooks[1].expected_ticks[22:25] == pytest.approx(expected, abs=2)
+    assert tank.outlooks[1].expected_ticks[22:25] == pytest.approx([1500, 1100, 1500], abs=2)
 
 
 async def test_a_surplus_behind_a_full_segment_is_expected_there_alone(elm):
