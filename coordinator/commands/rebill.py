@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from coordinator.commands.options import DEFAULT_CONFIG, Author, Config, author_of, opened
-from coordinator.ledger.prices import spot_prices
 from coordinator.ledger.schema import settled_intervals
 from coordinator.settlement.settler import Settler
 from gridpact.errors import InputError
@@ -42,10 +41,11 @@ def rebill(
         if not intervals:
             cause = f"holds no settled interval from {period.first} to {period.last}"
             raise InputError.at(settings.ledger, cause)
-        unpriced = len(intervals) - len(spot_prices(ledger, intervals)) if settings.grid else 0
-        settler, changes = Settler(ledger, settings), Counter[str]()
+        settler, changes, unpriced = Settler(ledger, settings), Counter[str](), 0
         for interval in intervals:
-            changes.update(settler.bill_again(interval, now, note))
+            more, is_provisional = settler.bill_again(interval, now, note)
+            changes.update(more)
+            unpriced += is_provisional
     changed = {account: nano for account, nano in sorted(changes.items()) if nano}
     if as_json:
         counts = {"intervals": len(intervals), "unpriced_intervals": unpriced, "applied": apply}

@@ -123,14 +123,14 @@ class Settler:
 
     def bill_again(
         self, interval: Interval, now: float, note: tuple[str, str] | None
-    ) -> Counter[str]:
-        """By today's rules and settings. Returns what more each account pays. The note says who
-        asks and why, and with none nothing is written."""
+    ) -> tuple[Counter[str], bool]:
+        """By today's rules and settings. Returns what more each account pays, and whether that is
+        provisional. The note says who asks and why, and with none nothing is written."""
         spot = spot_price(self._ledger, interval)
         with self._ledger.writing() if note else self._ledger.snapshot() as connection:
             books = IntervalBooks(connection, interval)
             if not books.settled:
-                return Counter()
+                return Counter(), False
             older, records = _parsed(books.settled.tariff), books.traded(set()).records.values()
             # The first release did not note a grid, except in its markets.
             is_unknown = older.rules == FIRST_RULES and not records
@@ -139,7 +139,7 @@ class Settler:
             outcome = self._work_out(books, _TARIFF.dump_json(tariff).decode(), spot)
             if note:
                 outcome.write(books, now, note)
-        return outcome.by_account()
+        return outcome.by_account(), outcome.provisional
 
     def _next_unsettled(self, connection: sql.Connection) -> Interval | None:
         newest = connection.execute(_NEWEST).first()

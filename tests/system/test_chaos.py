@@ -124,7 +124,7 @@ LAST = "(SELECT max(start) FROM settled_intervals)"
         (
             "ash",
             "INSERT INTO contracts SELECT ledger, sequence, -id, seller, buyer, energy_wh,"
-            " price_nano_per_wh FROM contracts LIMIT 1",
+            " price_nano_per_wh FROM contracts",
             "both_sides_hold_the_same_contracts",
         ),
         ("ledger", "UPDATE awards SET disputed = home = 'elm'", "only_the_liar_disputes"),
