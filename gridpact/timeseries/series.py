@@ -13,12 +13,14 @@ from gridpact.timeseries import headings
 from gridpact.timeseries.headings import Unit
 from gridpact.timeseries.hints import ReadingHints
 from gridpact.timeseries.local_clock import offsets_s
+from gridpact.timeseries.meters import vocabulary as known
 from gridpact.timeseries.meters.channels import Channel, Export, listed, read_export
 from gridpact.timeseries.meters.flow import added
 from gridpact.timeseries.meters.homes import DRAWN, Home, find_homes
-from gridpact.timeseries.meters.meaning import Role
+from gridpact.timeseries.meters.meaning import Role, says
 from gridpact.timeseries.meters.notes import notes_on
 from gridpact.timeseries.values import Floats, Ints
+from gridpact.units import DAY_S
 
 
 class Reading(NamedTuple):
@@ -66,7 +68,7 @@ class Series:
 def read_series(path: Path, hints: ReadingHints) -> list[Series]:
     """Each home's load."""
     export = read_export(path, replace(hints, pv_columns=()))
-    homes = find_homes(export.channels, add_chosen=False)
+    homes = find_homes(list(map(_as_home_if_never_dark, export.channels)), add_chosen=False)
     loads = [load for home in homes if (load := _load(home))]
     if not loads:
         names = [channel.name for channel in export.channels]
@@ -100,6 +102,21 @@ def read_pv_output(path: Path, hints: ReadingHints) -> list[Series]:
         )
         raise InputError.at(path, cause)
     return _as_series(export, arrays, notes_on(export, {"PV": arrays}) + notes, hints.timezone)
+
+
+def _as_home_if_never_dark(channel: Channel) -> Channel:
+    """`house_with_pv` may name a home. Panels give less than a fridge takes for some of the day."""
+    meaning, flow = channel.meaning, channel.flow
+    if (
+        meaning.role is not Role.PRODUCTION
+        or not meaning.owner
+        or headings.is_per_kwp(channel.name)
+    ):
+        return channel
+    is_never_dark = flow.durations_s.sum() >= DAY_S and np.quantile(flow.power_w, 0.1) > 20
+    if is_never_dark and says(known.SOLAR, channel.name):
+        return replace(channel, meaning=replace(meaning, role=Role.UNNAMED, owner=channel.name))
+    return channel
 
 
 def _load(home: Home) -> Channel | None:

@@ -20,16 +20,20 @@ _NIGHT, _MIDDAY = [23, 0, 1, 2], [10, 11, 12, 13, 14]
 _EVENING = [21, 22]
 
 
-def check_load(series: Series) -> None:
-    _check_range(series, 0, _MOST_HOME_W, "a load cannot be negative; give PV with --pv")
-    hours_w = _hourly_means_w(series)
-    is_dark = (hours_w[_EVENING + _NIGHT] == 0).all() and (hours_w[_MIDDAY] > 0).all()
-    if is_dark and not series.is_chosen:
-        cause = (
-            f"{series.name!r} is zero all night, like PV or export;"
-            " name each column that is a load with --column"
-        )
-        raise InputError.at(series.path, cause)
+def check_loads(columns: list[Series]) -> None:
+    days_w = list(map(_hourly_means_w, columns))
+    may_be_export = any((hours_w[_MIDDAY] == 0).all() for hours_w in days_w)
+    for series, hours_w in zip(columns, days_w, strict=True):
+        _check_range(series, 0, _MOST_HOME_W, "a load cannot be negative; give PV with --pv")
+        is_dark = (hours_w[_EVENING + _NIGHT] == 0).all() and (hours_w[_MIDDAY] > 0).all()
+        # A shop's day may be drawn as a block or two. The sun's is a curve.
+        is_curve = len(set(hours_w[hours_w > 0])) > 3
+        if is_dark and (is_curve or may_be_export) and not series.is_chosen:
+            cause = (
+                f"{series.name!r} is zero all night, like PV or export;"
+                " name each column that is a load with --column"
+            )
+            raise InputError.at(series.path, cause)
 
 
 def check_pv(series: Series) -> None:
@@ -38,7 +42,8 @@ def check_pv(series: Series) -> None:
     _check_range(series, -standby_w, most_w, "PV output must be written as positive")
     hours_w = np.nan_to_num(_hourly_means_w(series))
     # Under the midnight sun, panels give a little.
-    if not series.per_kwp and hours_w[_NIGHT].mean() > max(_FAINT_W, 0.015 * hours_w.max()):
+    most_at_night_w = max(_FAINT_W, 0.015 * hours_w[_MIDDAY].max())
+    if not series.per_kwp and hours_w[_NIGHT].mean() > most_at_night_w:
         cause = f"{series.name!r} has output all night, so it is not PV; is it a --loads file?"
         advice = " If it is PV, check --timezone" if hours_w.min() <= _FAINT_W else ""
         raise InputError.at(series.path, cause + advice)

@@ -11,7 +11,7 @@ from gridpact.textfiles import MIB
 from gridpact.timeseries import LIMIT_MIB, ReadingHints, Series, read_series
 from gridpact.timeseries.days import first_whole_day, minute_means_w
 from gridpact.timeseries.series import read_pv_output
-from simulators.inputs.plausible import check_load, check_pv
+from simulators.inputs.plausible import check_loads, check_pv
 
 _MOST_HOMES = 2_000
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -36,8 +36,7 @@ def read_loads(path: Path, hints: ReadingHints, day: date | None = None) -> list
 def read_load_series(path: Path, hints: ReadingHints) -> list[Series]:
     """Each home's demand, from a file or from a folder of one file per home."""
     columns = _read(path, hints, read_series)
-    for series in columns:
-        check_load(series)
+    check_loads(columns)
     return columns
 
 

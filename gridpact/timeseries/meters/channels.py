@@ -1,6 +1,5 @@
 """Finds each run of readings in an export, with what the file says that it is."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from gridpact.timeseries import headings
 from gridpact.timeseries.headings import UNITS, Unit
 from gridpact.timeseries.hints import ReadingHints
 from gridpact.timeseries.meters import vocabulary as known
+from gridpact.timeseries.meters.about import about_readings, is_filed_as_gas
 from gridpact.timeseries.meters.columns import Columns, sort_columns
 from gridpact.timeseries.meters.counters import Verdict, judge
 from gridpact.timeseries.meters.files import open_table
@@ -68,7 +68,7 @@ def read_export(path: Path, hints: ReadingHints) -> Export:
     if len(groups) * len(values) > _MOST_CHANNELS:
         raise table.refusal(table.header, f"has over {_MOST_CHANNELS:,} runs of readings")
     groups = _of_meter(table, groups, hints.meter)
-    above = _about(table)
+    above = about_readings(table)
     gas = {_unitless(group) for group in groups if any(map(_is_volume, group.labels))}
     others, sources = list(columns.others), []
     for group in groups:
@@ -97,6 +97,7 @@ def read_export(path: Path, hints: ReadingHints) -> Export:
             Channel(group.meter, found.name, found.meaning, column.unit, *flow, found.is_chosen)
             for found, column, flow in zip(kept, read, flows, strict=True)
         ]
+    _check_electricity(table, channels)
     remarks = [] if all(channel.is_counter for channel in channels) else [remark]
     return Export(times, channels, list(dict.fromkeys(others)), remarks)
 
@@ -132,24 +133,6 @@ def _unitless(group: Group) -> tuple[str, ...]:
     return (group.meter, *labels)
 
 
-def _about(table: Table) -> tuple[Unit | None, str]:
-    """The unit and the kind of reading that the lines above the header name, if just one each."""
-    cells = [cell for row in table.above for cell in row.cells if cell]
-    # A title may give the size of the array or of the connection.
-    units = {headings.unit_of(cell) for cell in cells if not re.search(r"\d ?[kM]?W", cell)} - {
-        None
-    }
-    kinds = {
-        meaning.role: cell
-        for cell in cells
-        if (meaning := meaning_of(cell)).role is not Role.UNNAMED
-        and (says(known.COMMODITY, cell) if meaning.role is Role.OTHER else not meaning.owner)
-        and not re.search(r"\d{2}", cell)
-    }
-    kind = kinds.popitem()[1] if len(kinds) == 1 else ""
-    return units.pop() if len(units) == 1 else None, kind
-
-
 def _described(
     table: Table,
     columns: Columns,
@@ -182,7 +165,7 @@ def _described(
         # The label of a row outranks a heading that stands over import and export alike.
         if by_label is not Role.UNNAMED and meaning.role is not Role.OTHER and len(indexes) == 1:
             meaning = replace(meaning, role=by_label)
-        elif meaning.role is Role.UNNAMED and len(indexes) == 1:
+        elif meaning.role is Role.UNNAMED and len(indexes) == 1 and not meaning.owner:
             meaning = replace(meaning, role=meaning_of(about[1]).role)
         roles = {
             Role.IMPORT: hints.columns,
@@ -212,6 +195,15 @@ def _check_chosen(
         raise table.refusal(table.header, f"{cause}, only {listed(others)}" if others else cause)
 
 
+def _check_electricity(table: Table, channels: list[Channel]) -> None:
+    """A portal may head its gas just as it heads its electricity."""
+    only = channels[0]
+    is_bare = len(channels) == 1 and only.unit.is_energy and not only.meaning.owner
+    if is_bare and not only.is_chosen and is_filed_as_gas(table):
+        cause = f"by the file's name or title, {only.name!r} is not electricity."
+        raise table.refusal(table.header, f"{cause} Only if it is, name it with --column")
+
+
 def _is_wanted(found: _Found, beside: list[_Found], hints: ReadingHints) -> bool:
     if found.is_chosen or found.meaning.role is Role.OTHER:
         return found.is_chosen
@@ -237,6 +229,9 @@ def _unit(table: Table, found: _Found, hints: ReadingHints) -> Unit:
     if found.unit:
         return found.unit
     if hints.unit is None:
-        cause = f"{found.name!r} names no unit; end it with one, or pass --unit kw|w|kwh|wh"
+        cause = (
+            f"{found.name!r} names no unit; if it is electricity, and not gas or water,"
+            " end it with one, or pass --unit kw|w|kwh|wh"
+        )
         raise table.refusal(table.header, cause)
     return UNITS[hints.unit.lower()]

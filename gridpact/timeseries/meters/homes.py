@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 
+from gridpact.timeseries.meters import vocabulary as known
 from gridpact.timeseries.meters.channels import Channel
 from gridpact.timeseries.meters.flow import added, take_turns
-from gridpact.timeseries.meters.meaning import Role
+from gridpact.timeseries.meters.meaning import Role, direction_words, says
 
 DRAWN = (Role.IMPORT, Role.CONSUMPTION, Role.NET, Role.UNNAMED)
 _MOST_REGISTERS = 12
@@ -86,6 +87,8 @@ def _merged(alike: list[Channel], are_homes: bool) -> list[Channel]:
     if not parts or len(parts) > _MOST_REGISTERS or len({each.name for each in parts}) < len(parts):
         return alike
     is_named = all(part.meaning.is_part for part in parts) and not are_homes
+    if parts[0].meaning.role is Role.UNNAMED and parts[0].meaning.owner:
+        is_named &= says(known.PHASE, parts[0].name)  # `Day worker` is no tariff.
     if not is_named and not take_turns([part.flow for part in parts]):
         return alike
     whole = summed(parts)
@@ -107,6 +110,9 @@ def _across_names(channels: list[Channel], add_chosen: bool) -> list[Channel]:
     channels = parts if len(parts) > 1 else channels
     flows = [channel.flow for channel in channels]
     may_be_registers = channels[0].meaning.role is not Role.UNNAMED and len(flows) <= 4
+    # Import and export take turns too, and `levering` is either.
+    words = [direction_words(channel.name) for channel in channels]
+    may_be_registers &= all(each == words[0] for each in words)
     if may_be_registers and all(flow.energy_wh.any() for flow in flows) and take_turns(flows):
         return [summed(channels)]
     return channels

@@ -59,11 +59,13 @@ def group_rows(times: Times, columns: Columns, runs: Callable[[Ints], bool]) -> 
         groups = [Group(rows, meter) for meter, rows in meters.split(groups[0].rows)]
     unexplained = []
     for index in columns.labels:
-        if says(known.NOTE, names[index]) or not (label := _label(times, index, 2_000)):
+        if not (label := _label(times, index, 2_000)):
+            continue
+        if says(known.NOTE, names[index]) and not all(map(_names_a_flow, label.texts)):
             continue
         if len(units := [text for text in label.texts if not is_missing(text)]) == 1:
             label = _Label(units, 0 * label.of_row) if units[0].lower() in UNITS else label
-        is_sensor = says(known.SENSOR, names[index])
+        is_sensor = says(known.SENSOR, names[index]) or says(known.DIRECTION, names[index])
         if is_sensor or (len(label.texts) <= _MOST_REGISTERS and any(map(_tells, label.texts))):
             # Tariffs that take turns make one run of steps, unless each has its own counter.
             joined = label if is_sensor else label.without_tariffs()
@@ -99,6 +101,14 @@ def _tells(text: str) -> bool:
     meaning = meaning_of(text)
     is_known = meaning.role is not Role.UNNAMED or meaning.is_running or meaning.is_part
     return is_known or headings.unit_of(text) is not None
+
+
+def _names_a_flow(text: str) -> bool:
+    """A column of descriptions may hold free text, or nothing but what each row measures."""
+    meaning = meaning_of(text)
+    if meaning.role is Role.OTHER:
+        return says(known.COMMODITY, text) and len(meaning.owner.split()) == 1
+    return not meaning.owner and (meaning.role is not Role.UNNAMED or says(known.ELECTRICITY, text))
 
 
 def _split(group: Group, label: _Label) -> list[Group]:

@@ -48,6 +48,10 @@ def says(pattern: re.Pattern[str], text: str) -> bool:
     return pattern.search(_words(text)) is not None
 
 
+def direction_words(text: str) -> set[str]:
+    return {found[0] for pattern in _ROLES.values() for found in pattern.finditer(_words(text))}
+
+
 def without_tariff(text: str) -> str:
     return " ".join(known.TARIFF.sub("", _words(text)).split())
 

@@ -11,16 +11,18 @@ import numpy as np
 from gridpact.errors import InputError
 from gridpact.timeseries import headings
 from gridpact.timeseries.hints import ReadingHints
+from gridpact.timeseries.meters import vocabulary as known
 from gridpact.timeseries.meters.channels import Channel, Export, listed, read_export
 from gridpact.timeseries.meters.flow import Flow, aligned, exclude_each_other
 from gridpact.timeseries.meters.homes import DRAWN, Home, find_homes
-from gridpact.timeseries.meters.meaning import Role
+from gridpact.timeseries.meters.meaning import Role, says
 from gridpact.timeseries.meters.notes import notes_on
 from gridpact.timeseries.timeline import usual
 from gridpact.timeseries.values import Floats, Ints
-from gridpact.units import HOUR_S
+from gridpact.units import DAY_S, HOUR_S
 
 _MOST_POWER_W = 1e9
+_MUCH_POWER_W = 1e5
 
 
 class MeterStep(NamedTuple):
@@ -108,11 +110,14 @@ def _sides(export: Export, home: Home) -> tuple[Channel | None, Channel | None]:
         return drawn, sent if sent and sent.is_chosen else None  # It is net already.
     if not made or (drawn and drawn.meaning.role is Role.NET):
         return drawn, sent
+    is_a_side = says(known.SUPPLIED, made.name)
+    if is_a_side and sent and not drawn:
+        return made, sent
     if sent and (not drawn or drawn.meaning.role is Role.IMPORT):
         return drawn, sent
     # On a grid operator's meter, consumption and production are the import and the export.
     is_named_import = drawn and drawn.meaning.role is Role.IMPORT and not drawn.is_chosen
-    may_be_export = not is_named_import or not made.flow.energy_wh.any()
+    may_be_export = is_a_side or not is_named_import or not made.flow.energy_wh.any()
     if drawn and may_be_export and exclude_each_other(drawn.flow, (sent or made).flow):
         return drawn, sent or made
     if sent and drawn:
@@ -130,12 +135,19 @@ def _sides(export: Export, home: Home) -> tuple[Channel | None, Channel | None]:
 
 def _meter(export: Export, home: Home, name: str) -> Meter:
     drawn, sent = _sides(export, home)
+    lacking = (*(() if drawn else DRAWN), *(() if sent else (Role.EXPORT,)))
+    if not any(channel.is_chosen for channel in export.channels) and any(
+        each.meaning.role in lacking and each.meaning.is_aside and each.unit.is_energy
+        for each in export.channels
+    ):
+        raise _which_columns(export)
     if sent and (sent.flow.energy_wh <= 0).all():
         sent = replace(sent, flow=sent.flow.negated())
+    if drawn and _is_written_negative(drawn, sent):
+        drawn = replace(drawn, flow=drawn.flow.negated())
     sides = [channel for channel in (drawn, sent) if channel]
-    for flow in (channel.flow for channel in sides):
-        if (wild := flow.rows[np.abs(flow.power_w) > _MOST_POWER_W]).size:
-            raise export.times.table.refusal_at(wild[0], "a reading is above 1 GW; check its unit")
+    for channel in sides:
+        _check_sizes(export, channel)
     flows = aligned([channel.flow for channel in sides])
     steps = flows[0]
     nothing = np.zeros(len(steps.rows))
@@ -168,6 +180,27 @@ def _meter(export: Export, home: Home, name: str) -> Meter:
         export_wh[is_whole],
         np.asarray(export.times.table.lines),
     )
+
+
+def _is_written_negative(drawn: Channel, sent: Channel | None) -> bool:
+    """It is no net import if the export has a column, or if it would be export day and night."""
+    flow = drawn.flow
+    if drawn.meaning.role not in (Role.IMPORT, Role.CONSUMPTION) or (flow.energy_wh > 0).any():
+        return False
+    is_always = flow.energy_wh.all() and flow.durations_s.sum() >= DAY_S
+    return bool(flow.energy_wh.any() and (sent or (is_always and not drawn.is_chosen)))
+
+
+def _check_sizes(export: Export, channel: Channel) -> None:
+    sizes_w, rows = np.abs(channel.flow.power_w), channel.flow.rows
+    if (peak_w := sizes_w.max()) > _MOST_POWER_W:
+        cause = "a reading is above 1 GW; check its unit"
+        raise export.times.table.refusal_at(rows[np.argmax(sizes_w > _MOST_POWER_W)], cause)
+    # Loggers write -999 or 65535 for a reading that they lack.
+    if peak_w > _MUCH_POWER_W and 0 < 100 * sizes_w[sizes_w < peak_w].max(initial=0) < peak_w:
+        cause = f"{channel.name!r} comes to {peak_w / 1000:,.0f} kW, over 100 times any other step;"
+        advice = " leave a missing reading blank"
+        raise export.times.table.refusal_at(rows[sizes_w.argmax()], cause + advice)
 
 
 def _blanks_as_zeros(energy_wh: Floats, other_wh: Floats) -> Floats:

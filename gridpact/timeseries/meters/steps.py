@@ -33,7 +33,11 @@ def with_ends_settled(times: Times, hints: ReadingHints) -> tuple[Times, str]:
     is_said = times.mark_ends or headings.names_start(times.heading) or times.day_s is not None
     if is_said or hints.times:
         ends = times.mark_ends if is_said else hints.times == "end"
-        return replace(times, mark_ends=ends), f"Each time {'ends' if ends else 'starts'} its step."
+        # A step that is written to end at 00:29 or 00:29:59 ends at 00:30.
+        short_s = distinct(-times.clock_s % 300).tolist()
+        clock_s = times.clock_s + short_s[0] if ends and short_s in ([1], [60]) else times.clock_s
+        remark = f"Each time {'ends' if ends else 'starts'} its step."
+        return replace(times, mark_ends=ends, clock_s=clock_s), remark
     clocks_s = distinct(times.clock_s)
     step_s = usual(np.diff(clocks_s)) if len(clocks_s) > 1 else DAY_S
     spans = [clocks_s[[0, -1]]]
@@ -146,7 +150,7 @@ def _counted(times: Times, timeline: Timeline, totals_wh: Floats, on_change: boo
     read = timeline.only(at)
     starts, rows, durations_s = read.instants[:-1], read.rows[1:], spacings_s(times, read)
     step_s = usual(durations_s)
-    energy_wh = np.diff(totals_wh[at]) if is_net else counters.rises(totals_wh[at], durations_s)
+    energy_wh = (counters.net_changes if is_net else counters.rises)(totals_wh[at], durations_s)
     is_long = (durations_s >= 1.5 * step_s) & (energy_wh != 0)
     if not on_change:
         check_step(times, rows[0], step_s)

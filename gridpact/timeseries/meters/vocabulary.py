@@ -15,33 +15,43 @@ IMPORT = _any_of(
     r"import\w*|offtake|purchased?|bought|(taken )?from (the )?grid|grid (consumption|usage|in)",
     r"(netz|strom|energie)?bezug\w*|bezogen\w*|entnahme|afname\w*|levering|geleverd|van (het )?net",
     r"soutir\w+|prelev\w+|prelie\w+|achat|acquist\w+|compra\w*|^ae",
-    r"uttag|uttak|kopt|kobt?|osto|verkosta\w*|pobor|pobran\w+|odber\w*|vetelez\w+",
+    r"\w*utta[gk]|kopt|kobt?|osto|verkosta\w*|pobor|pobran\w+|odber\w*|vetelez\w+",
+    r"^(k?wh? |energy )?in(?= k?wh?$|$)|forward|positive active|entrante|delivered to (cl|cu)\w+",
 )
 EXPORT = _any_of(
     r"e(x|ks|s)port\w*|inje[ck]\w+|inyec\w+|feed ?in|fed in\w*|(return|ret)(ed)?|sold",
     r"(sent |fed )?(in)?to (the )?grid|grid (out|feed)|surplus|\w*einspeis\w+|eingespeist\w*",
     r"\w*uberschuss\w*|r(u|ue)ck(liefer|speis)\w+|terug ?(ge)?lever\w*|naar (het )?net|invoeding",
     r"immess\w+|immission\w|cedut\w|vertid\w+|excedent\w*|^as(?= kwh)|vente",
-    r"in+mat\w+|sald el|solgt|leveret til net\w*|myynti|verkkoon\w*|ylijaama\w*",
-    r"oddan\w+|dodavka|\w*taplal\w+",
+    r"(nat)?in+mat\w+|sald el|solgt|leveret til net\w*|myynti|verkkoon\w*|ylijaama\w*",
+    r"oddan\w+|dodavka|\w*taplal\w+|\w*verkauf|saliente|^(k?wh? |energy )?out|reverse",
+    r"negative active|delivered by (cl|cu)\w+|geleverd (door (de )?klant|aan (het )?net)",
 )
 # The grid's import on a meter, but the home's whole use beside an import or in an inverter's log.
 CONSUMPTION = _any_of(
     r"consum\w+|conso|consomm\w+|cons|usage|used?|demand|load|\w*verbrauch\w*|\w*verbruik\w*",
     r"\w*forbru[gk]\w*|\w*forbrukning|\w*anvandning|\w*kulutus|zuzycie|spotreba|tarbimine",
 )
+# One side of a meter, whichever the other column is not.
+SUPPLIED = _any_of(r"(strom|energie)?lieferung|geliefert\w*|abgabe")
+SOLAR = _any_of(r"pv|solar")
 # Likewise the export, or all that the panels make.
 PRODUCTION = _any_of(
-    r"\w*produ[cktz]\w+|prodott\w|prod|generat(ed|ion)|genera[dc]\w+|pv|solar|yield|\w*erzeug\w+",
-    r"\w*ertrag|lieferung|abgabe|received|opwek\w*|opbrengst|\w*tuotanto|vyroba|tootmine",
+    r"\w*produ[cktz]\w+|prodott\w|prod|generat(ed|ion)|genera[dc]\w+|yield|\w*erzeug\w+",
+    SUPPLIED.pattern,
+    SOLAR.pattern,
+    r"\w*ertrag|received|opwek\w*|opbrengst|\w*tuotanto|vyroba|tootmine",
     r"(per|k?wh?) kwp",
 )
 NET = _any_of(r"net|netto|nette|neto|netted|saldo|bilans|netotettu")
 
 COMMODITY = _any_of(
-    r"gas|gaz|gas(verb|forb|zahl|meter)\w+|aardgas|erdgas|kaasu\w*|m 3|therms?|ccf|gj|lit(er|re)s?",
+    r"gass?(?! (heated|home|house))|gas+(verb|forb|zahl|meter|bezug|lever|afname)\w*|gazu?|plynu?",
+    r"aardgas\w*|erdgas\w*|kaasu\w*|metano|m 3|therms?|ccf|gj|lit(er|re)s?|teleriscaldamento",
+    r"^(heat|warme|warmte|varme|chaleur) ?(consumption|verbr\w+|forbr\w+)?(?= [km]wh$)",
     r"fernwarme|fjernvarme|fjarrvarme|kaukolampo|stadswarmte|district heat\w*",
 )
+ELECTRICITY = _any_of(r"el|ele[ck]t\w+|strom\w*|stroom\w*|sahko\w*|luce|luz")
 # Never a home's electricity.
 OTHER = _any_of(
     COMMODITY.pattern,
@@ -55,6 +65,7 @@ OTHER_IF_NO_UNIT = _any_of(
     r"costs?|charge|rate|\w*kosten|\w*kostnad|cout|coste|costo|betrag|bedrag|montant|importe",
     r"volt\w*|spann\w+|tension\w?|current|amps?|frequen\w+|hz|pf|factor|soc|percent\w*|co 2",
     r"\w*temperat\w+|\w*lampotila|temp|water|wasser|eau|agua|acqua|heat|warmte",
+    r"(\w*wasser|water|vand|vann|vatten|veden)(verbr|forbr|kulu)\w+",
     r"dura\w+|dauer|length|interval\w*|resol\w+|pas|^(year|month|week|weekday)$",
     r"^unnamed|post ?code",
 )
@@ -67,14 +78,15 @@ NOTE = _any_of(
 ASIDE = _any_of(
     r"self ?(consum|use|suff)\w*|auto ?cons\w*|eigen(verbr|deck)\w+|direktverbrauch|egen\w+",
     r"zelfverbruik|restnetz\w+|gemeinschaft\w+|ideell\w*|zbilansowaniu|fund",
-    r"batter\w+|akku|stored|(dis)?charged|max\w*|min|minim\w+|piek\w*|peak (demand|power)",
+    r"batter\w+|akku|stored|(dis)?charged|max\w*|(?<!\d )min|minim\w+|peak (demand|power)",
+    r"piek ?(vermogen|belasting|waarde)|(maand|kwartier)piek",
     r"forecast|prognose|\w*grenze|contract\w*|souscrite",
 )
 
 TARIFF = _any_of(
     r"(tari[ef]+\w*|register|rate|electricity|elektriciteit|stroom|strefa|fascia|zone) \d",
     r"(off |on |mid )?peak|offpeak|shoulder|day|night|low|high|normal|\w*tari[ef]+\w*",
-    r"controlled( load)?|general|[hn]t|tag|nacht|dag|dal|laag|hoog|normaal|natt?",
+    r"controlled( load)?|general|[hn]t|tag|nacht|dag|(dal|piek)(uren)?|laag|hoog|normaal|natt?",
     r"paiva\w*|yo(aika|sahko)?",
     r"jour|nuit|h[pc]|heures? (pleine|creuse)s?|punta|llano|valle|vazio|ponta|cheias?|vt",
     r"dzien\w*|noc\w*|t [1-4]",
@@ -98,7 +110,7 @@ FILLER = _any_of(
     POWER.pattern,
     r"[km]?wh?|\w*energ\w+|electric\w*",
     r"a[ck]?t+iv[aeo]?|act|strom|stroom|elektri\w+|grid|netz|meter|sensor|interval|gemessen\w*",
-    r"in|of|the|de|da|di|la|per|mean|average|avg",
+    r"in|of|the|de|da|di|la|per|mean|average|avg|\d+ min",
 )
 
 SUPPLY_POINT = _any_of(
@@ -108,6 +120,9 @@ SUPPLY_POINT = _any_of(
 IDENTIFIER = _any_of(
     r"(meter)?id|identifi\w+|serial|\w*nummer|tunnus|number|numero|nr|account",
     r"^(home|house|household|customer|meter|compteur|zahler|contador)$",
+)
+DIRECTION = _any_of(
+    r"dire[ck]\w+|direzione|\w*richt[iu]ng|ri[kc]tning|retning|suunta|kierunek|sens"
 )
 SENSOR = _any_of(r"entity|statistic|sensor|channel|kanal")
 ON_CHANGE = _any_of(r"last (changed|updated)")

@@ -8,16 +8,18 @@ _SIGNS = {"€": "EUR", "£": "GBP", "euro": "EUR", "euros": "EUR"}
 _DOLLARS = {"USD", "AUD", "NZD", "CAD"}
 # These narrow the currency down, where no code or sign gives it.
 _COINS = {
-    **{word: {"EUR", *_DOLLARS} for word in ("ct", "cts", "cent", "cents")},
+    **{word: {"EUR", "CHF", *_DOLLARS} for word in ("ct", "cts", "cent", "cents", "centimes")},
+    **{word: {"CHF"} for word in ("rp", "rappen")},
+    **{word: {"PLN"} for word in ("gr", "groszy")},
     **{word: {"DKK", "NOK", "SEK"} for word in ("kr", "ore", "öre", "øre")},
-    **{word: {"EUR"} for word in ("snt", "eurocent")},
+    **{word: {"EUR"} for word in ("snt", "senttiä", "eurocent", "eurocents", "ceur", "céntimos")},
     **{word: {"GBP"} for word in ("p", "pence")},
     "$": _DOLLARS,
     "zł": {"PLN"},
     "kč": {"CZK"},
     "ft": {"HUF"},
 }
-_CENTS = {"c", "ct", "cts", "cent", "cents", "eurocent", "snt", "p", "pence", "ore", "öre", "øre"}
+_CENTS = {"c", *_COINS} - {"kr", "$", "zł", "kč", "ft"}
 _PRICE = {"price", "prices", "spot", "rate", "tariff", "preis", "prix", "pris", "prijs", "hinta"}
 _MONEY = rf"(?:[€£$]|{_CODES})"
 _AROUND_NUMBER = re.compile(

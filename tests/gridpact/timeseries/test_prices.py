@@ -140,3 +140,11 @@ def test_the_command_lists_utc_starts_and_warns_of_gaps(tmp_path):
         {"start": "2024-10-27T02:00:00Z", "price_per_kwh": 1.2345},
     ]
     assert "no prices from 2024-10-27T01:00:00Z to 2024-10-27T02:00:00Z" in result.stderr
+
+
+@pytest.mark.parametrize(("coin", "currency"), [("Rp.", "CHF"), ("ct", "CHF"), ("gr", "PLN")])
+def test_a_countrys_small_coin_is_a_hundredth(tmp_path, coin, currency):
+    path = tmp_path / "prices.csv"
+    path.write_text(f"time,price {coin}/kWh\n2024-06-13T00:00Z,12\n2024-06-13T01:00Z,8\n")
+    found = read_prices(path, PriceHints(currency=currency))
+    assert [price.per_kwh for price in found.prices] == [0.12, 0.08]

@@ -124,11 +124,29 @@ def test_export_under_an_unknown_name_is_no_second_home(tmp_path):
         [f"{number} kW" for number in range(1, 25)],
         ["home_1_import_kw", "home_2_import_kw"],
         ["Day_kw", "Smith_kw", "Low_kw"],
+        ["day_worker_kw", "night_worker_kw"],
+        ["house_with_pv_kw", "house_2_kw"],
+        ["solar_home_kw", "gas_heated_kw", "ev_home_kw"],
     ],
 )
 def test_homes_stay_apart_whatever_they_are_called(tmp_path, names):
     path = write_day(tmp_path / "day.csv", ",".join(names), [",".join("1" * len(names))] * 24)
     assert [home.name for home in read_loads(path, NO_HINTS)] == names
+
+
+@pytest.mark.parametrize(
+    "kwh",
+    [
+        [0.2 + hour / 20 for hour in range(24)],
+        [0.2] * 7 + [0.5] * 10 + [1] * 7,
+        [0] * 8 + [2] * 10 + [0] * 6,
+    ],
+    ids=["a ramp", "stairs", "a shop"],
+)
+def test_a_day_drawn_by_hand_is_no_counter_and_no_pv(tmp_path, kwh):
+    path = write_day(tmp_path / "day.csv", "a_kwh,b_kwh", [f"{each},0.4" for each in kwh])
+    drawn, steady = read_loads(path, NO_HINTS)
+    assert (drawn.power_w[::60], steady.power_w[::60]) == (watts(kwh), watts([0.4] * 24))
 
 
 def test_an_inverters_standby_draw_counts_as_no_output(tmp_path):
@@ -163,6 +181,8 @@ def test_the_limit_on_homes_is_exact(tmp_path):
         (read_loads, "kW/kWp", [0, 1] * 12, ": .*pass this file as --pv"),
         (read_pv, "a_kw", [0, -2] * 12, ", line 3: .*must be written as positive"),
         (read_pv, "kW/kWp", [0, 4] * 12, r", line 3: .*the limit is 1\.5 kW"),
+        (read_loads, "a_kw", [0] * 8 + [1, 2, 3, 4, 4, 3, 2, 1] + [0] * 8, ": .*zero all night"),
+        (read_pv, "a_kw", [0.08] * 18 + [11] * 2 + [0.08] * 4, ": .*has output all night"),
         (read_pv, "a_kw", [0.3] * 24, ": .*has output all night"),
     ],
 )

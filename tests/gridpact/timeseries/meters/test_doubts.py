@@ -16,9 +16,9 @@ USED = [1, 3, 2, 2, 1, 4] * 4
 
 @pytest.fixture
 def read(tmp_path):
-    def read(header, rows, first_hour=0, timezone="UTC", **hints):
-        path = tmp_path / "export.csv"
-        hours = enumerate(rows, start=first_hour)
+    def read(header, rows, first_hour=0, timezone="UTC", name="export.csv", **hints):
+        path = tmp_path / name
+        hours = ((first_hour + count, row) for count, row in enumerate(rows))
         lines = [f"{MIDNIGHT + timedelta(hours=h):%F %R},{r}" for h, r in hours if r is not None]
         path.write_text("\n".join([header, *lines]), "utf-8")
         return read_meter(path, ReadingHints(timezone and ZoneInfo(timezone), **hints))
@@ -39,6 +39,7 @@ def zip_cells(*columns):
 
 
 SUNNY = [f"1,{3 * (9 <= hour < 15)}" for hour in range(24)]
+TURNS = ["1,0"] * 9 + ["0,2"] * 6 + ["1,0"] * 9
 DOUBTS = {
     "unknown names": (
         ("time,Paimta kWh,Atiduota kWh", ["2,1"] * 24),
@@ -106,6 +107,30 @@ DOUBTS = {
         {"unit": "kwh"},
         (48, 0),
     ),
+    "two words for a delivery": (
+        ("time,Afname kWh,Levering kWh", TURNS),
+        "name the import with --column",
+        {"columns": ("Afname kWh",), "export_columns": ("Levering kWh",)},
+        (18, 12),
+    ),
+    "an import that sounds like a part": (
+        ("time,Import incl. battery kWh,Export kWh", TURNS),
+        "name the import with --column",
+        {"columns": ("Import incl. battery kWh",)},
+        (18, 12),
+    ),
+    "a counter as low as steps": (
+        ("time,kWh", counter(0, [0.125] * 24)),
+        "--values totals or --values steps",
+        {"values": "totals"},
+        (3, 0),
+    ),
+    "a title that says gas": (
+        ("Gasverbruik 2024\ntime,Verbruik kWh", USED),
+        "is not electricity. Only if it is, name it with --column",
+        {"columns": ("Verbruik kWh",)},
+        (52, 0),
+    ),
     "a short rise": (
         ("time,kWh", [40, 40.5, 41]),
         "--values totals or --values steps",
@@ -129,6 +154,11 @@ def test_a_doubt_names_the_flag_that_settles_it(read, doubt):
         ("time,Gas (kWh)", USED, {}, "no column of power or energy, only 'Gas"),
         ("time,Consumption (m³)", USED, {"unit": "kwh"}, "no column of power or energy"),
         ("time,Register,Volume,Unit", ["Afname,1,m³", "Afname,11,kWh"] * 9, {}, "no column of"),
+        ("time,levering", USED, {"name": "gas-2024.csv", "unit": "kwh"}, "is not electricity"),
+        ("time,levering", USED, {}, "if it is electricity, and not gas"),
+        ("time,Wasserverbrauch (l)", USED, {"unit": "kwh"}, "no column of power or energy"),
+        ("time,Description,Usage kWh", ["Gas,1"] * 24, {}, "no column of power or energy"),
+        ("time,kWh", [*USED, -999], {}, "line 26: .*leave a missing reading blank"),
         ("time,Reading", counter(9000), {"unit": "kw"}, "running total, which cannot be in kW"),
         ("time,kWh", USED, {"timezone": None}, "line 2: the time has no UTC offset.*--timezone"),
         ("time,kWh", USED, {"columns": ("Wh",)}, "has no column 'Wh' of readings, only 'kWh'"),
@@ -137,6 +167,31 @@ def test_a_doubt_names_the_flag_that_settles_it(read, doubt):
 def test_what_is_not_a_meters_electricity_is_refused(read, header, rows, hints, refusal):
     with pytest.raises(InputError, match=refusal):
         read(header, rows, **hints)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "right"),
+    [
+        ("time,Import kWh,Export (60 min) kWh", TURNS, (18, 12)),
+        ("time,Geleverd aan klant kWh,Geleverd door klant kWh", TURNS, (18, 12)),
+        ("time,Bezug kWh,Lieferung kWh", TURNS, (18, 12)),
+        ("time,Lieferung kWh,Rücklieferung kWh", TURNS, (18, 12)),
+        ("time,Import kWh,Export kWh", [f"-{turn}" for turn in TURNS], (18, 12)),
+        ("time,Verbruik dal kWh,Verbruik piek kWh", TURNS, (30, 0)),
+        ("time,Strom kWh,Wärme kWh", ["1,4"] * 24, (24, 0)),
+        ("time,Description,kWh", ["Import,1"] * 18 + ["Export,2"] * 6, (18, 12)),
+        ("time,Direction,kWh", ["IN,1"] * 18 + ["OUT,2"] * 6, (18, 12)),
+        ("Einspeisung vom 13.06.2024 bis 14.06.2024\ntime,kWh", USED, (0, 52)),
+        ("OBIS,1-1:2.29.0\ntime,kWh", USED, (0, 52)),
+        ("Exported,2024-06-15\ntime,kWh", USED, (52, 0)),
+    ],
+)
+def test_each_side_is_found_wherever_it_is_named(read, header, rows, right):
+    assert totals_kwh(read(header, rows)) == right
+
+
+def test_a_step_that_ends_at_59_minutes_ends_on_the_hour(read):
+    assert read("End,kWh", USED, first_hour=59 / 60).first_start == MIDNIGHT.timestamp()
 
 
 def test_a_flag_cannot_make_a_counter_of_steps_or_steps_of_a_counter(read):
@@ -170,8 +225,15 @@ def test_it_is_said_which_edge_a_time_names(read, heading, first_hour, times, st
         (counter(9000) + counter(1), 105),
         (counter(9000) + counter(300), 104),
         (counter(9000) + counter(70000), 104),
+        (counter(9000, USED[:6]) + counter(0), 65),
+        ([*counter(150)[:9], *[0] * 7, *counter(150)[16:]], 52),
+        ([0, *counter(150)], 52),
+        ([9000, 8999.999, 8999.998, *counter(9000)[:9], 0, *counter(9000)[10:]], 52),
     ],
-    ids=["a zero", "a spike", "a reset", "a lower meter", "a higher meter"],
+    ids=[
+        *("a zero", "a spike", "a reset", "a lower meter", "a higher meter", "an early exchange"),
+        *("hours of zeros", "a zero first", "a wavering digit"),
+    ],
 )
 def test_a_counters_faults_add_no_energy(read, totals, kwh):
     assert totals_kwh(read("time,kWh", totals)) == (kwh, 0)
