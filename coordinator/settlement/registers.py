@@ -111,9 +111,8 @@ class MeterRecord:
         since = self._connection.scalar(before)
         rows = self._connection.execute(registers.select().where(own, registers.c.start >= since))
         self._marks = {at: Mark(at, Registers(*rest)) for _, at, *rest in rows}
-        news = [
-            r for r in uploaded if not r.registers or self._marks.get(r.interval.end) != Mark.of(r)
-        ]
+        # One that comes again with the same mark, and is now a guess, has been found to be wrong.
+        news = [r for r in uploaded if r.estimated or not self._is_known(Mark.of(r))]
         self._touched = [each.interval.end for each in news]
         misdated = {r.interval for r in news if (mark := Mark.of(r)) and not self._take(r, mark)}
         return [each for each in uploaded if each.interval not in misdated]
@@ -132,6 +131,9 @@ class MeterRecord:
                 self._delete(filled_readings, start, end)
                 insert_rows(self._connection, filled_readings, sorted(rows))
                 mark_stale(self._connection, {Interval(*row[:2]) for row in changed})
+
+    def _is_known(self, mark: Mark | None) -> bool:
+        return mark is not None and self._marks.get(mark.at) == mark
 
     def _take(self, reading: Reading, mark: Mark) -> bool:
         if mark.at < self._joined_at:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import inf
 from random import SystemRandom
 from typing import NamedTuple
 
@@ -103,6 +104,7 @@ class Metering:
         self._booked_wh = (0.0, 0.0)
         self._booked_resets = 0
         self._still_since: float | None = None
+        self._unproven_since = inf
         self._booked_counters: tuple[float, float, float] | None = None
         self._is_borne_out = checkpoint is not None
         self._series = checkpoint[3:] if checkpoint and checkpoint.series else _new_series(False)
@@ -194,8 +196,10 @@ class Metering:
                 self._series = _new_series(has_fallen and self._is_borne_out)
             self._is_borne_out = True
             self._book_parts(parts, counters_wh, sample.now, guessed=guessed)
-        if (imported.total_wh, exported.total_wh) != self._booked_wh:
-            self._still_since = None
+        if self._booked_counters is None and self._first_checkpoint:
+            self._unproven_since = sample.now
+        elif (imported.total_wh, exported.total_wh) != self._booked_wh:
+            self._still_since, self._unproven_since = None, inf
         elif self._still_since is None:
             self._still_since = self._metered_at
         self._metered_at, self._booked_resets = at, resets
@@ -209,7 +213,9 @@ class Metering:
         left_s = span_s = sum(seconds for _, seconds in parts)
         import_wh = self._import.total_wh - self._booked_wh[0]
         export_wh = self._export.total_wh - self._booked_wh[1]
+        # After a restart, the meter may have been frozen all along until its counters move.
         for usage, seconds in parts:
+            usage.estimated |= usage.interval.start >= self._unproven_since
             usage.import_wh += import_wh * seconds / span_s
             usage.export_wh += export_wh * seconds / span_s
             usage.covered_s += seconds

@@ -39,8 +39,8 @@ def billed_energy_equals_the_meters(record: Record) -> Iterator[str]:
         for start, end in pairwise(sure):
             billed = sum(billed_wh.get(each, 0) for each in range(start, end, HOUR_S))
             true_wh = house.net_wh.get(end, 0) - house.net_wh.get(start, 0)
-            lagging_wh = sum(house.lagging_wh.get(each, 0) for each in (start, end))
-            if abs(billed - true_wh) > METER_TOLERANCE_WH + lagging_wh:
+            unshown_wh = sum(house.unshown_wh.get(each, 0) for each in (start, end))
+            if abs(billed - true_wh) > METER_TOLERANCE_WH + unshown_wh:
                 span = f"{(end - start) // HOUR_S} h from {Interval(start, HOUR_S)}"
                 yield f"{home} is billed {billed} Wh for {span}, but drew {true_wh:.0f} Wh"
 

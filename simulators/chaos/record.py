@@ -45,6 +45,8 @@ class HomeRecord:
     """The house's own total of import less export, at each moment."""
     misdated: set[Interval] = field(default_factory=set)
     """Those that the gateway dated by a wrong time that the coordinator had told it."""
+    unshown_wh: dict[float, float] = field(default_factory=dict)
+    """How far the meter's registers were behind `net_wh`, for however long."""
     lagging_wh: dict[float, float] = field(default_factory=dict)
     """How far a lagging meter was behind `net_wh`."""
     progress: defaultdict[str, list[Progress]] = field(default_factory=lambda: defaultdict(list))

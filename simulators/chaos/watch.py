@@ -74,9 +74,10 @@ class Watch:
         import_wh, export_wh = house.meter_wh()
         record.net_wh[now] = import_wh - export_wh
         froze_at, counted_wh = self._meter_froze or (now, self._counted_wh())
+        record.unshown_wh[now] = abs(record.net_wh[now] - counted_wh)
         # Until a gateway has had time to notice, a frozen meter is one that lags.
         if now - froze_at <= max(_NOTICING_S, self.home.period_s):
-            record.lagging_wh[now] = abs(record.net_wh[now] - counted_wh)
+            record.lagging_wh[now] = record.unshown_wh[now]
         snapshot = self._gateway.snapshot()
         self._note_tank(snapshot)
         for car in house.cars:

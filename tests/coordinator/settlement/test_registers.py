@@ -92,6 +92,14 @@ def test_an_interval_that_was_lived_twice_shows_no_overload(area, is_doubled, ce
     assert area.owed("scarcity").get("ann", 0) == cents * 10_000_000
 
 
+def test_a_reading_that_turns_out_to_be_a_guess_is_marked_after_all(joined):
+    joined.settle()
+    upload(joined, (0, 500, True, 9500, 1))
+    joined.settle()
+
+    assert billed(joined) == [(500, True)]
+
+
 def test_history_that_is_sent_again_in_any_parts_changes_nothing(joined):
     history = [(1, 600, False, 10_100, 1), (2, 90, True), (3, 9, True, 11_000, 2)]
     history += [(4, 300, False, 11_300, 2), (6, 10, True, 12_000, 3)]

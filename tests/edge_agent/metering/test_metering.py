@@ -1,7 +1,7 @@
 import pytest
 
 from edge_agent.devices.belief.counters import EnergyCounter
-from edge_agent.metering.usage import Metering, Sample, Usage
+from edge_agent.metering.usage import Checkpoint, Metering, Sample, Usage
 from gridpact.intervals import Interval
 from simulators.devices.device import Spike
 from tests.edge_agent.bench import MIDNIGHT, home
@@ -130,3 +130,13 @@ async def test_a_freeze_that_shows_only_when_it_ends_marks_both_hours():
     parts += metering.close()
     assert {part.interval.start - MIDNIGHT for part in parts if part.estimated} == {0, 3600}
     assert sum(part.import_wh for part in parts) == pytest.approx(7 + 66.7, abs=0.1)
+
+
+@pytest.mark.parametrize(("at_the_hour_wh", "is_marked"), [(1000, True), (1010, False)])
+def test_an_hour_that_begins_before_a_restarted_meter_has_moved_is_marked(
+    at_the_hour_wh, is_marked
+):
+    metering = Metering([], checkpoint=Checkpoint(3000, 990, 0))
+    for reading in [(3300, 1000), (3600, at_the_hour_wh), (3900, 1400)]:
+        record(metering, *reading)
+    assert metering.close()[0].estimated == is_marked
