@@ -20,6 +20,8 @@ def first_whole_day(columns: list[Series]) -> date | None:
     dated = [series for series in columns if series.dated]
     if not dated:
         return None
+    # The columns of a wide file share their times, and only those matter here.
+    dated = list({id(each.readings.local_starts_s): each for each in dated[::-1]}.values())[::-1]
     days = sorted(set.intersection(*map(_days, dated)) or _days(dated[0]))
     spanned = [day for day in days if all(_spans(series, day) for series in dated)]
     usable = (day for day in spanned + days if not any(_long_gap(each, day) for each in dated))
@@ -32,6 +34,12 @@ def minute_means_w(series: Series, day: date | None) -> tuple[tuple[float, ...],
     _check_covers(series, day)
     midnight_s = _midnight_s(day)
     readings = _around(series, day)
+    starts_s, durations_s = readings.local_starts_s - midnight_s, readings.durations_s
+    ends_s = starts_s + durations_s
+    is_unbroken = (starts_s[1:] == ends_s[:-1]).all() and starts_s[0] <= 0 <= ends_s[-1] - DAY_S
+    if is_unbroken and not (starts_s % 60).any():  # the quick way
+        within = np.searchsorted(starts_s, np.arange(0, DAY_S, 60), side="right") - 1
+        return tuple(map(readings.powers_w.tolist().__getitem__, within.tolist())), 0
     means: dict[int, float] = {}
     covered_s: dict[int, int] = {}
     for reading in readings:
