@@ -11,6 +11,7 @@ import numpy as np
 
 from coordinator.grid.curve import Floats
 from coordinator.segments.tree import Tree
+from gridpact.currencies import price_scale
 from gridpact.units import HOUR_S, kwh
 from simulators.backtest.habits import CAR_READY_BY, TANK_READY_BY
 from simulators.backtest.period import STEP_S
@@ -20,7 +21,7 @@ from simulators.physics import BatterySpec, CarSpec, DatedCurve, TankSpec
 from simulators.physics.specs import VOLTAGE_V, Curve
 from simulators.physics.tank import WATER_J_PER_L_K
 
-# Far above any price, so that comfort and the limit give way only where nothing can keep them.
+# Far above any price in euros, so that comfort and the limit give way only where they must.
 _DISCOMFORT_PER_KWH = 20
 _OVERLOAD_PER_KWH = 100
 # Keeps rounding from leaving a tank a hair below its floor.
@@ -53,6 +54,8 @@ def best_schedules(street: Street) -> list[HomeSchedule]:
 class _Foresight:
     def __init__(self, street: Street) -> None:
         self._street = street
+        self._overload_price = _OVERLOAD_PER_KWH * price_scale(street.currency)
+        self._discomfort_price = _DISCOMFORT_PER_KWH * price_scale(street.currency)
         self._period = street.period
         self._program = Program()
         self._hours = self._hour(street.period.end)
@@ -65,7 +68,7 @@ class _Foresight:
         flows = [
             (program.columns(hours, cost=cost + penalty, most=most), sign)
             for cost, sign in ((prices + fees.grid_import, -1), (fees.grid_export - prices, 1))
-            for penalty, most in ((0, street.feeder_kw), (_OVERLOAD_PER_KWH, inf))
+            for penalty, most in ((0, street.feeder_kw), (self._overload_price, inf))
         ]
         load_kwh, parts, meters = np.zeros(hours), [], {}
         for home in street.homes:
@@ -107,7 +110,7 @@ class _Foresight:
                 is_certain[name, home] = ways == len(place.segments)
         for segment, hour in product(tree.segments, range(self._hours)):
             for way, limit_kw in ((1, segment.import_kw), (-1, segment.export_kw)):
-                (over,) = self._program.columns(1, cost=_OVERLOAD_PER_KWH)
+                (over,) = self._program.columns(1, cost=self._overload_price)
                 terms: list[Term] = [(over, -1)]
                 for home in beyond[segment.name]:
                     load_kwh, signed, imported = meters[home]
@@ -209,7 +212,7 @@ class _Foresight:
         return charge, discharge
 
     def _prefer(self, least: float, terms: list[Term]) -> None:
-        (short,) = self._program.columns(1, cost=_DISCOMFORT_PER_KWH)
+        (short,) = self._program.columns(1, cost=self._discomfort_price)
         self._program.require(least, [*terms, (short, 1)])
 
     def _absent(self) -> Columns:

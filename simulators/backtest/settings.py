@@ -5,6 +5,7 @@ from typing import Any
 
 from coordinator.settings import CoordinatorSettings
 from edge_agent.settings import GatewaySettings
+from gridpact.currencies import price_scale
 from gridpact.units import kwh
 from simulators.backtest.habits import CAR_READY_BY, TANK_READY_BY
 from simulators.backtest.period import STEP_S
@@ -17,6 +18,7 @@ _STANDING_LOSS_K = 35
 
 def coordinator_settings(street: Street, folder: Path, *, forward: bool) -> CoordinatorSettings:
     prices = street.day_ahead(street.period.begins, street.period.end)
+    scale = price_scale(street.currency)
     return CoordinatorSettings.model_validate(
         {
             "ledger": folder / "ledger.db",
@@ -27,8 +29,8 @@ def coordinator_settings(street: Street, folder: Path, *, forward: bool) -> Coor
                 # Fewer rungs are less work, and reach the same outcome.
                 "rungs": 4,
                 # The grid has to be able to trade at its own price.
-                "price_cap_per_kwh": max(2, round(prices.max() + 0.1, 2)),
-                "price_floor_per_kwh": min(-0.5, round(prices.min() - 0.1, 2)),
+                "price_cap_per_kwh": max(2 * scale, round(prices.max() + 0.1 * scale, 2)),
+                "price_floor_per_kwh": min(-0.5 * scale, round(prices.min() - 0.1 * scale, 2)),
             },
             "supplier": {"fee_per_kwh": street.fees.supplier},
             "grid": {

@@ -13,6 +13,7 @@ from simulators.backtest.accounts import Outcome
 from simulators.backtest.comparison import run_policy
 from simulators.backtest.inputs import Request, build_street
 from simulators.backtest.period import Period
+from simulators.backtest.settings import coordinator_settings
 from simulators.backtest.street import Fees, Home, Street
 from simulators.cli import program
 from simulators.physics import CarSpec, DatedCurve, DatedDraw, HouseSpec, TankSpec, Visit
@@ -35,6 +36,16 @@ def test_the_command_ranks_the_policies_and_keeps_the_limit(tmp_path):
     assert policies["clairvoyant"]["comfort_misses"] == 0
     assert "Prices: generated from seed 1, not measured." in result["sources"]
     assert f"{cost['gridpact']:.2f}" in (tmp_path / "report.html").read_text()
+
+
+def test_a_street_in_forints_is_still_heated_and_has_a_cap_to_match(tmp_path):
+    street, _ = build_street(Request(homes=1, days=1))
+    prices = [price._replace(per_kwh=80) for price in street.prices]
+    street = replace(street, prices=prices, currency="HUF")
+
+    market = coordinator_settings(street, tmp_path, forward=False).market
+    assert (market.price_floor_per_kwh, market.price_cap_per_kwh) == (-200, 800)
+    assert Outcome.of(street, run_policy("clairvoyant", street)).comfort_misses == 0
 
 
 def test_the_linear_program_matches_a_case_worked_by_hand():
