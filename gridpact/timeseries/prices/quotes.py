@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 from math import gcd
 from typing import NamedTuple
 
+from gridpact.currencies import price_scale
 from gridpact.errors import InputError
 from gridpact.timeseries.prices.days import auction_day
 from gridpact.timeseries.prices.values import (
@@ -23,6 +24,8 @@ from gridpact.timeseries.timeline import LONGEST_STEP_S
 from gridpact.units import HOUR_S
 
 QUARTER_S = HOUR_S // 4
+# Four times the auction's own limit. Past it, a number marks a price that is missing.
+_MOST_EUR_PER_MWH = 20_000
 _YEARS_S = range(int(datetime(2200, 1, 1, tzinfo=UTC).timestamp()))
 
 
@@ -60,7 +63,7 @@ def prices_of(place: object, title: str, quotes: Sequence[Quote], hints: PriceHi
 def _in_order(place: object, quotes: Sequence[Quote]) -> list[Price]:
     steps_s = _steps_s(quote.start for quote in quotes if quote.end is None)
     prices: list[Price] = []
-    for start, end, per_mwh, *_ in sorted(quotes, key=lambda quote: quote.start):
+    for start, end, per_mwh, currency, *_ in sorted(quotes, key=lambda quote: quote.start):
         if per_mwh is None:
             continue
         try:
@@ -68,6 +71,8 @@ def _in_order(place: object, quotes: Sequence[Quote]) -> list[Price]:
             if not 0 < duration_s <= LONGEST_STEP_S:
                 raise ValueError("must end after it starts, and within 6 hours")
             price = Price(start, duration_s, in_per_kwh(per_mwh, "mwh"))
+            if currency and abs(per_mwh) > _MOST_EUR_PER_MWH * price_scale(currency):
+                raise ValueError(f"is {per_mwh:g} {currency} per MWh, which no auction allows")
             if prices and price == prices[-1]:
                 continue
             if prices and start < prices[-1].end:

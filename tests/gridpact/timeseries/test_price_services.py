@@ -235,3 +235,10 @@ def test_each_zone_is_found_by_its_names_and_has_a_sound_eic(code, zone):
     total = sum(alphabet.index(mark) * (16 - place) for place, mark in enumerate(zone.eic[:15]))
     assert alphabet[36 - (total - 1) % 37] == zone.eic[15]
     assert ZoneInfo(zone.timezone)
+
+
+def test_a_mark_for_a_missing_price_is_not_billed(tmp_path):
+    reply = {"unix_seconds": [1718236800, 1718240400], "price": [50, 99999], "unit": "EUR / MWh"}
+    (path := tmp_path / "reply.json").write_text(json.dumps(reply))
+    with pytest.raises(InputError, match=r"01:00:00.*99999 EUR per MWh, which no auction allows"):
+        read_prices(path, PriceHints())
