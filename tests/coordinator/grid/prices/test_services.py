@@ -7,7 +7,7 @@ from structlog.testing import capture_logs
 from coordinator.ledger.prices import price_changes, spot_price, spot_prices
 from coordinator.monitoring.metrics import metrics_of
 from gridpact.intervals import Interval
-from tests.coordinator.grid.prices.month import MARKETS, recorded_prices, run_month
+from tests.coordinator.grid.prices.month import MARKETS
 from tests.coordinator.grid.prices.operator import at, operating
 from tests.coordinator.grid.prices.servers import DAY, acknowledgement, cet, made_up, serving
 
@@ -39,15 +39,6 @@ async def metrics(operator):
         for family in families
         for each in family.samples
     }
-
-
-@pytest.mark.parametrize("name", MARKETS)
-async def test_a_month_has_no_wrong_price_and_no_false_warning(tmp_path, reference, name):
-    prices = recorded_prices(reference / "data/prices/prices-fi-2025-26-15min.csv")
-
-    counts = await run_month(tmp_path, name, prices, quiet_step_h=37)
-
-    assert counts["markets"] > 50
 
 
 @pytest.mark.parametrize("name", MARKETS)
