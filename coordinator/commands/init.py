@@ -40,14 +40,21 @@ def init(
         str | None, typer.Option(help="By default the zone's own, if a service has it, or EUR.")
     ] = None,
     feeder_kw: Annotated[float, typer.Option(help="What the grid connection can carry.")] = 60,
+    microgrid: Annotated[
+        bool, typer.Option("--microgrid", help="Start with a generator, and no grid connection.")
+    ] = False,
 ) -> None:
     """Make the certificate authority, and a commented settings file to start from."""
     host, port = split_address(check_reachable(address))
     listen = address if host in _LOOPBACK else f"[::]:{port}"
+    if microgrid and zone:
+        raise InputError("a microgrid has no day-ahead prices; leave out --zone or --microgrid")
     supply = _supply(zone, service or [], currency and currency.upper(), feeder_kw)
     text = Template(_TEMPLATE.read_text(encoding="utf-8")).substitute(
         _blanks(supply), listen=listen, address=address
     )
+    if microgrid:
+        text = _as_microgrid(text)
     try:
         config.parent.mkdir(parents=True, exist_ok=True)
         with config.open("x", encoding="utf-8") as file:
@@ -59,14 +66,24 @@ def init(
     authority = load_settings(config, CoordinatorSettings).authority_path
     Authority.create(authority)
     print(f"Wrote {config}. Homes will use {address}.")
-    print(f"The market is in {supply.market.currency}, on a feeder of {feeder_kw:g} kW.", end=" ")
-    print("Check those, and set the grid's fees.")
+    print(f"The market is in {supply.market.currency}", end="")
+    if microgrid:
+        print(". Set its generator's size and costs.")
+    else:
+        print(f", on a feeder of {feeder_kw:g} kW. Check those, and set the grid's fees.")
     if zone:
         print("Try its source of prices with: gridpact-coordinator prices")
-    else:
+    elif not microgrid:
         print("It has no prices yet. Name a service and your bidding zone under [grid.prices].")
     print(f"The authority is {authority}. Keep a copy where nobody else can read it.")
     print("Then run: gridpact-coordinator invite HOME")
+
+
+def _as_microgrid(text: str) -> str:
+    """The grid's tables go, and the generator is no longer a comment."""
+    grid, note, table = map(text.index, ("\n[grid]", "\n# A microgrid", "\n# [[generators]]"))
+    head = text[:grid].replace("and [grid]", "and the generator")
+    return head + text[note:table] + text[table:].replace("\n# ", "\n")
 
 
 def _supply(

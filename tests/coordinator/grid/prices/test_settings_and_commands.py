@@ -119,8 +119,24 @@ def test_init_writes_a_grid_connection(tmp_path, flags, currency, services):
     assert ("no prices yet" in said) == (not services)
 
 
+def test_init_writes_a_microgrid_that_a_grid_can_be_added_to(tmp_path):
+    command(tmp_path, "init", "--microgrid")
+    settings = load_settings(path := tmp_path / "coordinator.toml", CoordinatorSettings)
+    assert (settings.grid, [each.capacity_kw for each in settings.generators]) == (None, [25])
+
+    path.write_text(path.read_text() + "[grid]\nimport_limit_kw = 9\n")
+    assert load_settings(path, CoordinatorSettings).grid.limits_kw == (9, 9)
+
+
 @pytest.mark.parametrize(
-    "flags", ["--zone XX", "--service entsoe", "--zone CZ --currency CZK", "--feeder-kw 0"]
+    "flags",
+    [
+        "--zone FI --microgrid",
+        "--zone XX",
+        "--service entsoe",
+        "--zone CZ --currency CZK",
+        "--feeder-kw 0",
+    ],
 )
 def test_init_writes_nothing_after_a_slip(tmp_path, flags):
     result = command(tmp_path, "init", *flags.split())
