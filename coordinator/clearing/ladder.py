@@ -4,6 +4,9 @@ A home's demand falls as the price rises, so its answers at a few prices (the ru
 would take at every price between. The hosted agents are matched against those answers. Unless the
 price lands where the answers leave no doubt, the next round's rungs divide the gap that holds it.
 So rounds grow with the logarithm of the price range, where the paper's methods take one a tick.
+
+On a tree some segment is full at most gates, and sets the rounds for all. So there a later round
+goes only to the homes that answered differently at the two ends of their gap.
 """
 
 from collections import Counter
@@ -70,7 +73,7 @@ class Ladder:
         for name in self._network.asked - network.asked:
             del self._book_of.pop(name).households[name]
         self._network = network
-        if not any(book.households for book in self._quoted):
+        if not any(book.to_ask(rungs) for book, rungs in self._quoted.items()):
             self._solve()
 
     def hear(self, answers: Mapping[str, Choices]) -> None:
@@ -116,7 +119,7 @@ class Ladder:
 
 def _open_books(network: Network) -> list[OrderBook]:
     books = {
-        supplier: OrderBook(supplier, fee, network.terms)
+        supplier: OrderBook(supplier, fee, network.terms, asks_all=supplier not in network.entry_fees)
         for supplier, fee in network.supplier_fees.items()
     }
     suppliers: dict[str, str] = {}

@@ -39,6 +39,15 @@ class Household:
         bought[place:place], sold[place:place] = new.bought, new.sold
         return bought, sold
 
+    def differs_below(self, place: int) -> bool:
+        """Whether its answer at a rung is not its answer at the one before."""
+        bought, sold = self.bought, self.sold
+        return bought[place - 1] != bought[place] or sold[place - 1] != sold[place]
+
+    def implied(self, place: int, count: int) -> Choices:
+        """Its answers at new rungs, between two at which it answered alike."""
+        return RungChoices([self.bought[place]] * count, [self.sold[place]] * count)
+
 
 class _Answered(NamedTuple):
     """Every household's answer at one rung."""
@@ -48,8 +57,9 @@ class _Answered(NamedTuple):
 
 
 class OrderBook:
-    def __init__(self, supplier: str, fee: int, terms: Terms) -> None:
+    def __init__(self, supplier: str, fee: int, terms: Terms, *, asks_all: bool = True) -> None:
         self.supplier = supplier
+        self._asks_all = asks_all
         self.households: dict[str, Household] = {}
         self._fee = fee
         self._terms = terms
@@ -62,8 +72,14 @@ class OrderBook:
         def ladder(buy_trades: int, sell_trades: int) -> Rungs:
             return Rungs(buy_trades, sell_trades, rungs, self._fee)
 
-        homes = self.households.items()
+        homes = self.to_ask(rungs).items()
         return {name: ladder(home.buy_trades, home.sell_trades) for name, home in homes}
+
+    def to_ask(self, rungs: Sequence[int]) -> Mapping[str, Household]:
+        if self._asks_all or not self._rungs:
+            return self.households
+        place = bisect_left(self._rungs, rungs[0])
+        return {name: home for name, home in self.households.items() if home.differs_below(place)}
 
     def is_consistent(self, name: str, rungs: Sequence[int], choices: Choices) -> bool:
         """A higher price may not make a household buy more or sell less."""
@@ -73,9 +89,11 @@ class OrderBook:
 
     def record(self, rungs: Sequence[int], answers: Mapping[str, Choices]) -> None:
         place = bisect_left(self._rungs, rungs[0])
+        asked = self.to_ask(rungs)
         self._rungs[place:place] = rungs
         for name, home in self.households.items():
-            home.bought, home.sold = home.with_answers(answers[name], place)
+            choices = answers[name] if name in asked else home.implied(place, len(rungs))
+            home.bought, home.sold = home.with_answers(choices, place)
 
     def orders(self) -> list[tuple[Order, Claims]]:
         """Energy that drops out between two rungs is valued midway between them, rounded up."""
@@ -91,11 +109,10 @@ class OrderBook:
 
     def unresolved_gap(self, price: int) -> tuple[int, int] | None:
         """The rungs around a price, unless the answers already tell what is wanted at it."""
-        for place, (lower, higher) in enumerate(pairwise(self._rungs)):
+        for place, (lower, higher) in enumerate(pairwise(self._rungs), start=1):
             if lower < price <= higher and higher - lower > 1:
                 for home in self.households.values():
-                    bought, sold = home.bought, home.sold
-                    if bought[place] != bought[place + 1] or sold[place] != sold[place + 1]:
+                    if home.differs_below(place):
                         return lower, higher
         return None
 

@@ -1,5 +1,7 @@
 """Gates on a tree, over loopback gRPC."""
 
+from collections import Counter
+
 import pytest
 from structlog.testing import capture_logs
 
@@ -174,3 +176,38 @@ async def test_fees_do_not_stop_energy_at_a_price_past_the_cap_or_the_floor(elm,
 async def test_fees_in_cents_are_refused(elm):
     with pytest.raises(InputError, match=r'segments.toml: the fees on the way to "elm" come to 2 '):
         await elm(STREET.replace("0.02", "2"))
+
+
+def counting(rounds):
+    def meddle(gateway, quotes, answers):
+        rounds[gateway.home] += 1
+        return answers
+
+    return meddle
+
+
+async def test_later_rounds_go_only_to_homes_whose_answers_are_in_doubt(elm):
+    area, rounds = await elm(forward_intervals=0), Counter()
+    for home, flexible in {"a1": CAR, "a2": TANK, "b1": TANK}.items():
+        await area.join(home, 1, flexible=flexible, meddle=counting(rounds))
+
+    record = await area.close_gate()
+
+    # The first round carries the survey. The tank on the full phase sets its price.
+    assert rounds == {"a1": 2, "a2": 1 + record.rounds, "b1": 2}
+    assert record.rounds > 2
+
+
+async def test_a_phase_finds_its_price_when_the_only_home_in_doubt_falls_silent(elm):
+    area, rounds = await elm(forward_intervals=0, absent_home_kw=3), Counter()
+
+    def leaving(gateway, quotes, answers):
+        counting(rounds)(gateway, quotes, answers)
+        return answers if rounds["a2"] < 3 else gateway.call.cancel() and None
+
+    await area.join("a1", 1, flexible=CAR)
+    await area.join("a2", 1, flexible=TANK, meddle=leaving)
+
+    await area.close_gate()
+
+    assert ("supplier", "a1", 7000, 600_000) in area.deals(REAL_TIME)
