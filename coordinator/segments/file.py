@@ -10,7 +10,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from coordinator.segments.tree import Place, Segment, Tree
-from gridpact.names import DisplayName, HomeId
+from gridpact.names import DisplayName, id_of
 from gridpact.settings import Section, load_settings
 
 MOST_KW = 1e6
@@ -24,8 +24,8 @@ class _SegmentEntry(Section):
     import_kw: float = Field(ge=0, le=MOST_KW)
     export_kw: float | None = Field(None, ge=0, le=MOST_KW)
     fee_per_kwh: float = Field(0, ge=0, le=_DEAREST)
-    homes: list[HomeId] = Field(default_factory=list)
-    three_phase_homes: list[HomeId] = Field(default_factory=list)
+    homes: list[DisplayName] = Field(default_factory=list)
+    three_phase_homes: list[DisplayName] = Field(default_factory=list)
 
     @field_validator("phase", mode="before")
     @classmethod
@@ -40,7 +40,7 @@ class _SegmentEntry(Section):
 
 
 class _PlaceEntry(Section):
-    homes: list[HomeId]
+    homes: list[DisplayName]
     across: list[DisplayName] = Field(default_factory=list)
     one_of: list[DisplayName] = Field(default_factory=list)
 
@@ -70,23 +70,28 @@ class _SegmentsFile(Section):
         places: dict[str, Place] = {}
         for homes, place in self._placed(bare):
             for home in homes:
-                if places.setdefault(home, place) != place:
-                    both = (", ".join(each.segments) for each in (places[home], place))
+                if (first := places.setdefault(id_of(home), place)) != place:
+                    both = (", ".join(each.segments) for each in (first, place))
                     raise ValueError(f'"{home}" is placed twice: on {" and on ".join(both)}')
         return Tree(bare.segments, places)
 
     def _placed(self, tree: Tree) -> Iterator[tuple[list[str], Place]]:
         phases: defaultdict[str | None, dict[str, str]] = defaultdict(dict)
-        for each in self.segments:
-            if each.phase:
-                phases[each.parent][each.name] = each.phase
-        one_phase = {each.name for each in self.segments if each.phase}
+        one_phase = {each.name: each.phase for each in self.segments if each.phase}
+        for name, phase in one_phase.items():
+            *above, _ = tree.path(name)
+            # A branch may repeat the phase that it is on, and does not divide its parent by that.
+            if not (within := [each for each in above if each in one_phase]):
+                phases[tree.by_name[name].parent][name] = phase
+            elif (other := one_phase[within[0]]) != phase:
+                cause = f'has phase {phase}, but is fed by "{within[0]}", which has phase {other}'
+                raise ValueError(f'"{name}" {cause}')
         for each in self.segments:
             own = phases[each.name]
             yield each.homes, Place.one_of(*own or [each.name])
             if not each.three_phase_homes:
                 continue
-            if one_phase.intersection(tree.path(each.name)):
+            if one_phase.keys() & tree.path(each.name):
                 raise ValueError(f'"{each.name}" has one phase, so it has no three_phase_homes')
             if own and sorted(own.values()) != ["a", "b", "c"]:
                 cause = "has three_phase_homes, so it needs one segment for each of a, b and c"

@@ -81,9 +81,18 @@ def test_a_wrong_file_is_refused_with_its_cause(tmp_path, old, new, cause):
     assert cause in str(refusal.value)
 
 
+def test_a_branch_may_repeat_its_phase_but_not_change_it(tmp_path):
+    lane = '[[segments]]\nname = "lane"\nparent = "elm-a"\nimport_kw = 9\nphase = "{}"\n'
+    assert read(tmp_path, STREET + lane.format("a")).places["ann"] == Place(("elm-a",))
+    with pytest.raises(InputError, match='"lane" has phase b, but is fed by "elm-a"'):
+        read(tmp_path, STREET + lane.format("b"))
+
+
 def test_streets_and_homes_go_by_the_names_that_people_give_them(tmp_path):
     text = STREET.replace('"elm"', '"Mühlweg 🌳"').replace('"ann"', '"Familie Müller"')
     tree = read(tmp_path, text)
     assert tree.path("elm-a") == ["Mühlweg 🌳", "elm-a"]
     assert tree.places[id_of("Familie Müller")] == Place(("elm-a",))
+    with pytest.raises(InputError, match='"Familie Müller" is placed twice'):
+        read(tmp_path, text.replace('"eve"', '"Familie Müller"'))
     assert read(tmp_path, tree_as_toml(tree)) == tree
