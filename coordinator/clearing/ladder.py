@@ -119,7 +119,9 @@ class Ladder:
 
 def _open_books(network: Network) -> list[OrderBook]:
     books = {
-        supplier: OrderBook(supplier, fee, network.terms, asks_all=supplier not in network.entry_fees)
+        supplier: OrderBook(
+            supplier, fee, network.terms, asks_all=supplier not in network.entry_fees
+        )
         for supplier, fee in network.supplier_fees.items()
     }
     suppliers: dict[str, str] = {}

@@ -20,6 +20,8 @@ from gridpact.units import WH_PER_KWH
 
 # Capacity that nobody has asked for is divided as if every home wished for this much more.
 _SPARE_WISH_W = 100
+# Each reserve's capacity is rounded down to whole trades.
+_NEARLY_FULL = 0.98
 
 
 class TreeMarket:
@@ -101,19 +103,39 @@ class TreeMarket:
                     flows_wh[rows[name]] += sign * trades * trade_wh
                     if other in rows:
                         own_wh[rows[other]] -= sign * trades * trade_wh
-        own_wh += flows_wh
+        # Hedges and estimates that a segment has no room for will be drawn all the same.
+        own_wh += flows_wh + [outcome.rationed.get(name, 0) * trade_wh for name in self._agents]
         loads_wh, limits_wh = layout.worst_flows(own_wh), self._offers.limits_wh[self._interval]
-        prices, records = {self._supplier: outcome.buying_prices[self._supplier]}, []
-        for row, segment in enumerate(layout.tree.segments):
-            name, above, fee = self._agents[row], prices[self._parent(row)], self._fees[row]
+        prices, premiums = {self._supplier: outcome.buying_prices[self._supplier]}, []
+        for row, name in enumerate(self._agents):
+            above, fee = prices[self._parent(row)], self._fees[row]
             # Where nothing was traded or wanted, any price clears.
             price = prices[name] = outcome.buying_prices[name] if name in active else above
             down_wh, up_wh = self._capacities_wh[row] - trade_wh + 1e-6
             premium = max(price - above - fee, 0) if flows_wh[row] > down_wh else 0
             premium += min(price - above + fee, 0) if -flows_wh[row] > up_wh else 0
-            energies_wh = map(round, [loads_wh[row], *limits_wh[row]])
-            records.append(SegmentRecord(segment.name, price * tick, premium * tick, *energies_wh))
-        return records
+            premiums.append(premium)
+        self._pass_on_from_reserves(premiums, own_wh)
+        return [
+            SegmentRecord(
+                segment.name,
+                prices[self._agents[row]] * tick,
+                premiums[row] * tick,
+                *map(round, [loads_wh[row], *limits_wh[row]]),
+            )
+            for row, segment in enumerate(layout.tree.segments)
+        ]
+
+    def _pass_on_from_reserves(self, premiums: list[int], own_wh: Floats) -> None:
+        """A segment can be full with no price of its own, if only a reserve had to do without."""
+        full_wh = _NEARLY_FULL * self._usable * self._offers.limits_wh[self._interval]
+        for way, sign in enumerate((1, -1)):
+            is_full = self._layout.loads(sign * own_wh) >= full_wh[:, way]
+            for reserves, rows, *_ in self._layout.crossings:
+                dearest = max(sign * premiums[each] for each in reserves)
+                for row in rows:
+                    if is_full[row] and dearest > sign * premiums[row] >= 0:
+                        premiums[row] = sign * dearest
 
     def _parent(self, row: int) -> str:
         parent = self._layout.nodes[row].parent
@@ -128,6 +150,6 @@ class TreeMarket:
         )
         needs = np.column_stack((least, -most)).clip(min=0)
         wishes = (np.column_stack((wished, -wished)) - needs).clip(min=0)
-        wishes += self._offers.homes_seated[:, None] * _SPARE_WISH_W * self._interval.hours
+        spare = wishes + self._offers.homes_seated[:, None] * _SPARE_WISH_W * self._interval.hours
         limits_wh = self._usable * self._offers.limits_wh[self._interval]
-        return self._layout.capacities(limits_wh, needs, wishes)
+        return self._layout.capacities(limits_wh, needs, wishes, spare)

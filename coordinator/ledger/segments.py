@@ -27,7 +27,7 @@ class SegmentRecord(NamedTuple):
     price_nano_per_wh: int
     """What its homes are paid. They pay the supplier's fee on top."""
     premium_nano_per_wh: int
-    """What being full added to its parent's price and its fee. Negative when full of exports."""
+    """What being full added to its price, or to a reserve's on it. Negative for exports."""
     flow_wh: int
     """By the contracts of both stages, and the estimates for absent homes, at the worst."""
     import_limit_wh: int

@@ -96,19 +96,21 @@ class Layout:
         down, up = self.loads(own), self.loads(-own)
         return np.where(down >= up, down, -up)
 
-    def capacities(self, limits: Floats, needs: Floats, wishes: Floats) -> Floats:
+    def capacities(self, limits: Floats, *claims: Floats) -> Floats:
         """Divides the segments' limits in one direction between them and the reserves.
 
-        The `needs` of each node's own homes come first, and what is left goes in proportion to
-        their further `wishes`. Each column is divided by itself.
+        The `claims` of each node's own homes are met in their order, and all that is left goes in
+        proportion to the last. Each column is divided by itself.
         """
-        needed, wished = self.loads(needs), self.loads(wishes)
-        needs_met = np.minimum(limits / needed.clip(min=1e-9), 1)
-        wishes_met = (limits - needed).clip(min=0) / wished.clip(min=1e-9)
-        capacities = np.concatenate((limits, np.zeros_like(needs[len(limits) :])))
+        capacities = np.concatenate((limits, np.zeros_like(claims[0][len(limits) :])))
+        left = limits
+        for rank, claim in enumerate(claims, start=1):
+            load = self.loads(claim)
+            met = (left / load.clip(min=1e-9)).clip(max=1 if rank < len(claims) else np.inf)
+            left = (left - load).clip(min=0)
+            for reserves, rows, *_ in self.crossings:
+                capacities[reserves] += claim[reserves] * met[rows].min(axis=0)
         for reserves, rows, parts, _ in self.crossings:
-            capacities[reserves] = needs[reserves] * needs_met[rows].min(axis=0)
-            capacities[reserves] += wishes[reserves] * wishes_met[rows].min(axis=0)
             capacities[rows] -= np.multiply.outer(parts, capacities[reserves].sum(axis=0))
         return capacities.clip(min=0)
 

@@ -88,7 +88,7 @@ def share_scarcity(limit: Limit, users: Mapping[str, User]) -> dict[str, Share]:
     weights: dict[str, int] = {}
     for home, user in users.items():
         charges[home], for_unbid = _charge(limit, user, overload_wh, refused, granted)
-        given_wh, rewards[home] = _reward(limit, user)
+        given_wh, rewards[home] = reward_for(limit, user)
         weights[home] = min(max(user.drawn_wh + given_wh, 0), user.firm_wh)
         # Or a home could raise its dividend by causing an overload for which others pay.
         forfeits[home] = max(user.unbid_wh * limit.overload_premium - for_unbid, 0)
@@ -122,7 +122,7 @@ def _charge(
     return charge, charge - for_bid_energy
 
 
-def _reward(limit: Limit, user: User) -> tuple[int, int]:
+def reward_for(limit: Limit, user: User) -> tuple[int, int]:
     """How much of its firm share a home asked for and did without, and what it is paid for that.
 
     Its answers only bracket what the energy was worth to it. It gets the top of the bracket, unless

@@ -9,12 +9,12 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from coordinator.ledger.segments import SegmentSettlement
+from coordinator.ledger.segments import SegmentRecord, SegmentSettlement
 from coordinator.segments.layout import Crossing, Layout
 from coordinator.settlement.facts import Facts
 from coordinator.settlement.limits import EXPORT, IMPORT, Side
-from coordinator.settlement.scarcity import Bid, Limit, Share, User, share_scarcity
-from gridpact.units import WH_PER_KWH
+from coordinator.settlement.scarcity import Bid, Limit, Share, User, reward_for, share_scarcity
+from gridpact.units import WH_PER_KWH, nano_per_wh
 
 _Level = int | None
 """A segment's row, or None for the grid connection."""
@@ -38,6 +38,7 @@ class SegmentLimits:
             self._crossings |= dict.fromkeys(homes, crossing)
             for row, part in zip(crossing.rows, crossing.parts, strict=True):
                 self._parts[row] |= dict.fromkeys(homes, part)
+        self._homes = [sum(parts.values()) for parts in self._parts]
         self._in_doubt = {row for each in layout.crossings if not each.evenly for row in each.rows}
         self._earned_nano: Counter[_Level] = Counter()
 
@@ -53,10 +54,15 @@ class SegmentLimits:
         for row in self._records:
             limit_wh, room_wh = self._limit_wh(row, area.sign), self._room_wh(row, area.sign)
             if blocked[row] or self._may_be_short(row, users, limit_wh, room_wh):
-                firm_wh = int(self._usable * limit_wh / sum(self._parts[row].values()))
+                firm_wh = self._firm_wh(row, area.sign)
                 limit = replace(area_limit, limit_wh=limit_wh, unsold_wh=room_wh, relief=())
                 shares[row] = share_scarcity(limit, self._users(row, users, blocked[row], firm_wh))
-        return self._combined(shares)
+        combined = self._combined(shares)
+        for home in self._crossings.keys() & self._facts.traded.flexibility.keys():
+            share = combined.get(home, Share(0, 0, 0))
+            reward = self._reserve_reward(home, sides, area_limit, area_firm_wh)
+            combined[home] = share._replace(reward=max(share.reward, reward))
+        return combined
 
     def settlements(self) -> list[SegmentSettlement]:
         """Once both directions have been shared."""
@@ -80,6 +86,20 @@ class SegmentLimits:
         segment = self._layout.tree.segments[row]
         usual_kw = segment.import_kw if sign == IMPORT else segment.export_kw
         return round(usual_kw * self._facts.interval.hours * WH_PER_KWH)
+
+    def _firm_wh(self, row: int, sign: int) -> int:
+        return int(self._usable * self._limit_wh(row, sign) / self._homes[row])
+
+    def _reserve_reward(
+        self, home: str, sides: Mapping[_Level, Side], limit: Limit, area_firm_wh: int
+    ) -> int:
+        """A reserve can turn away a bid that is worth more than any segment's premium."""
+        _, parent, fee_per_kwh = self._layout.nodes[self._layout.seats[home]]
+        sign, rows = sides[parent].sign, [*self._crossings[home].rows, *self._layout.path(parent)]
+        firm_wh = min(area_firm_wh, *(self._firm_wh(row, sign) for row in rows))
+        plain_price = sides[parent].plain_price + sign * nano_per_wh(fee_per_kwh)
+        side = Side(sign, plain_price, limit.overload_premium)
+        return reward_for(limit, side.user(self._facts, home, firm_wh))[1]
 
     def _room_wh(self, row: int, sign: int) -> int:
         """What the market could still have sent through."""
@@ -105,7 +125,8 @@ class SegmentLimits:
         sides: dict[_Level, Side] = {None: area}
         for row, node in enumerate(self._layout.nodes):
             if record := self._records.get(row):
-                moved[row] = moved[node.parent] + record.premium_nano_per_wh
+                above = moved[node.parent] + sides[node.parent].plain_price - area.plain_price
+                moved[row] = moved[node.parent] + _own_premium(record, above, node.fee_per_kwh)
                 fees = record.price_nano_per_wh - moved[row]
                 premium = max(area.sign * (moved[row] - area.plain_price), 0)
                 sides[row] = Side(area.sign, area.plain_price + fees, premium)
@@ -212,6 +233,13 @@ class SegmentLimits:
         for row in sorted(crossing.rows, reverse=True):
             below[self._layout.nodes[row].parent] += max(amounts.get(row, 0), below.pop(row, 0))
         return max(*amounts.values(), below.total())
+
+
+def _own_premium(record: SegmentRecord, parents_price: int, fee_per_kwh: float) -> int:
+    """Without what only a reserve on the segment paid."""
+    sign = IMPORT if record.premium_nano_per_wh > 0 else EXPORT
+    past_the_fee = sign * (record.price_nano_per_wh - parents_price) - nano_per_wh(fee_per_kwh)
+    return sign * min(max(past_the_fee, 0), abs(record.premium_nano_per_wh))
 
 
 def _part_of(bid: Bid, part: float) -> Bid:

@@ -69,6 +69,18 @@ async def test_hedges_and_an_absent_home_count_against_their_own_segment(elm):
     assert (record.absent_wh, record.shortfall_wh, record.surplus_wh) == (3000, 0, 0)
 
 
+async def test_a_hedge_past_a_limit_that_was_lowered_shows_in_the_segments_load(elm, tmp_path):
+    area = await elm(forward_intervals=2)
+    await area.join("a1", 2, hedge_kwh=4)
+    await area.close_gate()
+    (tmp_path / "segments.toml").write_text(STREET.replace("import_kw = 10", "import_kw = 0"))
+
+    record = await area.close_gate(1)
+
+    loads_wh = [segments(area, FIRST.shifted(1))[each].flow_wh for each in ("elm", "a")]
+    assert (record.shortfall_wh, loads_wh) == (2000, [2000, 2000])
+
+
 async def test_a_segments_limit_is_lowered_for_a_period_after_its_forward_market(elm, tmp_path):
     area = await elm(forward_intervals=4)
     for home in ("a1", "b1"):
@@ -125,6 +137,19 @@ async def test_a_three_phase_home_may_have_all_that_idle_phases_carry(elm):
     await area.close_gate()
 
     assert ("supplier", "big", 22_000, 180_000) in area.deals(REAL_TIME)
+
+
+async def test_a_phase_that_holds_a_three_phase_home_back_is_used_up_and_shown_as_full(elm):
+    area = await elm()
+    await area.join("big", 0, flexible=(Flexible(11, 0.5),))
+    for home in ("a1", "a2"):
+        await area.join(home, 4)
+
+    await area.close_gate()
+
+    # The 2 kW that are left on the phase carry a third of it. From the grid it would cost 0.18.
+    assert ("supplier", "big", 6000, 500_000) in area.deals(REAL_TIME)
+    assert [segments(area)[each].premium_nano_per_wh for each in "abc"] == [320_000, 0, 0]
 
 
 async def test_an_edit_to_the_file_holds_from_the_next_gate(elm, tmp_path):

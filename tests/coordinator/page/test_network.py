@@ -17,14 +17,14 @@ from tests.coordinator.street import FIRST
 async def seen(elm):
     """Phase a was full in the first hour, and then its homes drew 2 kW too much.
 
-    In the second, a little is set aside for a stranger, so the car's bid sets the price.
+    In the second, a stranger needs a little, so the car's bid sets the price.
     """
     area = await elm()
     await area.join("a1", 2, flexible=CAR)
     await area.join("a2", 1, flexible=TANK)
     await area.join("b1", -1.5)
     await area.close_gate()
-    await area.join("stranger")
+    await area.join("stranger", 0.1)
     await area.close_gate(1)
     await meter(area, {"a1": 11_000, "a2": 1000, "b1": -1500})
     area.clock.advance_to(FIRST.end + 60)
@@ -47,7 +47,7 @@ async def test_the_tree_shows_each_segments_loading_and_price(seen):
         ["c", "2", "0%", "0.0 of 10.0", "0.0", "0.1700"],
     ]
     assert [row[:3] for row in await seen.rows("/network?segment=a", "tree")] == [
-        ["a", "4", "99% full"]
+        ["a", "4", "100% full"]
     ]
     # 2 kWh of overload at 1.85, and 3 kWh kept from the tank at 0.12.
     assert await seen.rows("/network", "scarcity") == [["a", "2", "1", "4.06", "0.54"]]

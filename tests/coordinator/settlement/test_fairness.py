@@ -10,6 +10,7 @@ import pytest
 
 from coordinator.grid.sources import DayAheadReplay
 from coordinator.ledger.schema import journal
+from coordinator.segments.tree import Place, Segment, Tree
 from coordinator.settlement.intake import Intake
 from coordinator.settlement.settler import Settler
 from gridpact.market.contracts import MarketId, Stage
@@ -26,11 +27,25 @@ PLAIN, SPREAD, FIRM_WH = 0.16, 0.005, 1900
 ONE_TRADE = 0.002
 
 
+def on_three_phases(ann):
+    """Each phase has 8 kW for three others and Ann, so her firm share is as on one limit."""
+    places = {home: Place.on("abc"[n % 3]) for n, home in enumerate(OTHERS)} | {"ann": ann}
+    return {"segments": Tree(tuple(Segment(phase, None, 8, 8) for phase in "abc"), places)}
+
+
+also_on_trees = pytest.mark.parametrize(
+    "feeder",
+    [{}, *map(on_three_phases, (Place.on("c"), Place.across(*"abc"), Place.one_of(*"abc")))],
+    ids=["one limit", "one phase", "three phases", "unknown phase"],
+    indirect=True,
+)
+
+
 class Feeder(GridStreet):
-    async def open(self, spot=0.1, **market):
+    async def open(self, spot=0.1, segments=None, **market):
         prices = DayAheadReplay(Price(FIRST.shifted(h).start, 3600, spot) for h in range(400))
         market = {"forward_intervals": 0, "trade_wh": 1} | market
-        await self.start(prices, {"import_limit_kw": 20}, **market)
+        await self.start(prices, {"import_limit_kw": 20, "segments": segments}, **market)
         self.hour, self.present = -1, {}
 
     async def trade(self, needs_wh, wishes=()):
@@ -129,6 +144,7 @@ async def test_twenty_watt_hours_move_no_bill_by_more_than_five_cents(feeder, si
     assert 0.008 < steepest <= 0.05
 
 
+@also_on_trees
 async def test_no_home_gains_by_bidding_less_or_by_staying_away(feeder):
     rng, losses = Random(3), []
     for number in range(8):
@@ -150,6 +166,7 @@ async def test_no_home_gains_by_bidding_less_or_by_staying_away(feeder):
     assert max(losses) > 0.5
 
 
+@also_on_trees
 async def test_an_empty_house_earns_nothing_and_giving_way_pays(feeder):
     rng, gave_way = Random(4), 0
     for _ in range(12):

@@ -104,6 +104,20 @@ async def test_a_three_phase_home_pays_for_its_part_of_each_overloaded_phase(elm
     assert owed(area, "scarcity") == {"big": 11.1, "(scarcity)": -11.1}  # 3 kWh on each of two.
 
 
+@pytest.mark.parametrize(("home", "need_kwh"), [("big", 9.8), ("lost", 9.4)])
+async def test_a_home_on_no_single_phase_is_paid_for_giving_way(elm, home, need_kwh):
+    area = await elm()
+    await area.join(home, 0, flexible=(Flexible(2, 0.3),))
+    await area.join("a1", need_kwh)
+    await area.close_gate()
+    await meter(area, {home: 600, "a1": round(need_kwh * 1000)})
+
+    # It did without 1.4 kWh that were worth 0.12 more than they cost, and gets the spread too.
+    # Its neighbour's price never rose, so that pays nothing.
+    assert drawn_wh(area)[home] == 600
+    assert owed(area, "scarcity") == pytest.approx({home: -0.175, "(scarcity)": 0.175}, abs=0.001)
+
+
 async def random_gate(area, hour, seed, more_kwh=()):
     """What the gate's ledger holds, and what each home contracted."""
     rng = Random(seed)
