@@ -18,7 +18,6 @@ from edge_agent.devices.profile import Profile, Role
 from gridpact.clock import Clock
 
 _PERIODS_TO_EXPIRE = 3
-_LONGEST_BACK_OFF_S = 60
 GLANCE = 0.1
 """The share of a period that a cycle waits for a device that is silent or slow."""
 
@@ -52,6 +51,8 @@ class DeviceSetup:
 
 
 class Device(ABC):
+    _longest_back_off_s: float = 60
+
     def __init__(self, setup: DeviceSetup, reply_s: float) -> None:
         """`reply_s` is the longest that an answer may take."""
         self.setup = setup
@@ -81,8 +82,11 @@ class Device(ABC):
     def can(self, action: str) -> bool: ...
 
     @abstractmethod
-    async def _read(self) -> Readings:
-        """Import and charging are positive. A failure is a DeviceError."""
+    async def _read(self) -> Readings | None:
+        """Import and charging are positive. A failure is a DeviceError.
+
+        None if a device that speaks unasked has said nothing new, and is not yet overdue.
+        """
 
     @abstractmethod
     async def _act(self, action: str, set_point: float, stops: bool) -> None:
@@ -102,6 +106,11 @@ class Device(ABC):
     @property
     def garbling(self) -> str | None:
         """Why its latest readings cannot be what the device meant, if they cannot."""
+        return None
+
+    @property
+    def lack(self) -> str | None:
+        """What it keeps back though it answers, and how its owner can get that."""
         return None
 
     def why_unknown(self, name: str) -> str:
@@ -150,11 +159,13 @@ class Device(ABC):
         if self._clock.monotonic() < self._retry_at:
             return
         try:
-            self._readings = await self._read()
+            readings = await self._read()
         except DeviceError as error:
             self._back_off(error)
             return
-        self._expires_at = self._clock.monotonic() + self._lifetime_s
+        if readings is None:
+            return
+        self._readings, self._expires_at = readings, self._expiry()
         self.poll_count += 1
         if self._readings.get("fault") and self._readings.get("plugged") == 0:
             # A charger in a fault cannot sense the car, which has not therefore left.
@@ -193,6 +204,10 @@ class Device(ABC):
         """How it is known to acknowledge the latest command without taking it."""
         return None
 
+    def _expiry(self) -> float:
+        """Of readings that have just been read."""
+        return self._clock.monotonic() + self._lifetime_s
+
     def _takes(self, action: str) -> bool:
         """Whether an action is worth a try, which may then fail with a cause."""
         return self.can(action)
@@ -219,5 +234,5 @@ class Device(ABC):
         self._failures += 1
         self.error = error
         skipped_periods = 2 ** min(self._failures - 1, 16) - 1
-        wait_s = min(skipped_periods * self.setup.period_s, _LONGEST_BACK_OFF_S)
+        wait_s = min(skipped_periods * self.setup.period_s, self._longest_back_off_s)
         self._retry_at = self._clock.monotonic() + wait_s

@@ -1,5 +1,6 @@
 """Explains, in an installer's words, what is wrong with the devices. It never writes."""
 
+import asyncio
 from collections.abc import Iterator, Sequence
 
 from edge_agent.devices.device import Finding
@@ -18,9 +19,13 @@ _METERS_NEED = {
 
 
 async def diagnose(wiring: Wiring) -> list[Finding]:
-    """Reads every device once."""
+    """Reads every device."""
     parts = wiring.parts
     await wiring.poll()
+    await wiring.settle()
+    # A meter's port can take so long to speak that the others' readings have expired.
+    expired = [each for each in wiring.devices if not (each.answering or each.error)]
+    await asyncio.gather(*(each.poll() for each in expired))
     await wiring.settle()
     findings = [
         finding for part in parts if isinstance(part, Meter) for finding in _direction(part, parts)

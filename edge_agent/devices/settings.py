@@ -43,7 +43,8 @@ class DeviceSettings(Section):
     @classmethod
     def _find_profile(cls, name: object, info: ValidationInfo) -> Profile:
         folder = (info.context or {}).get("profiles_folder")
-        protocol = protocol_of(info.data.get("url"))
+        # With a wrong url, a profile that is named after its scheme is no second mistake.
+        protocol = protocol_of(info.data.get("url", name))
         return protocol.find_profile(str(name), cls.roles, Path(folder) if folder else None)
 
     @model_validator(mode="after")

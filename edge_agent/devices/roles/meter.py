@@ -60,7 +60,7 @@ class Meter(Part):
     def doubt(self) -> str | None:
         if self._lacks_export and self._has_exported:
             return super().doubt or "it has no export counter, so export is not paid for"
-        return super().doubt
+        return super().doubt or self.device.lack
 
     def review(self, at: float) -> None:
         super().review(at)
