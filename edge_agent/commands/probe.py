@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -31,6 +32,8 @@ def probe(
         str,
         typer.Argument(
             help="tcp://HOST:PORT, rtu+tcp://HOST:PORT or rtu:///dev/ttyUSB0?baud=9600&parity=N."
+            " A utility meter's port is p1:///dev/ttyUSB0 or p1+tcp://HOST:PORT, or the same with"
+            " sml."
         ),
     ],
     profile: Annotated[
@@ -72,6 +75,8 @@ async def _probe(tries: list[DeviceSettings], channel: int, *, is_guess: bool) -
     try:
         for settings in tries:
             if found := await _read(wiring, settings.model_copy(update={"channel": channel})):
+                for lack in filter(None, (each.lack for each in found.values())):
+                    print(f"{settings.url}: {lack}.", file=sys.stderr)
                 return _report(found, await next(iter(found.values())).title())
         first, url = wiring.devices[0], tries[0].url
         cause = protocol_of(url).explain_failed_guess(url, first.error) if is_guess else None

@@ -9,6 +9,8 @@ from edge_agent.devices.protocol import Protocol
 # By the schemes of their URLs. Each is imported only by a home that uses it.
 PROTOCOLS = {
     ("tcp", "rtu+tcp", "rtu"): "edge_agent.devices.modbus.protocol",
+    ("p1", "p1+tcp"): "edge_agent.devices.ports.p1",
+    ("sml", "sml+tcp"): "edge_agent.devices.ports.sml",
 }
 
 

@@ -29,7 +29,7 @@ def devices(
         typer.Argument(help="The house, in TOML. Without it, a generated one with PV and a tank."),
     ] = None,
 ) -> None:
-    """Serve one simulated house over Modbus, in real time, until stopped."""
+    """Serve one simulated house's devices, in real time, until stopped."""
     house_file = load_settings(file, HouseFile) if file else DEFAULT_HOUSE
     configure_logging()
     serve_until_stopped(_serve(house_file))

@@ -9,7 +9,9 @@ from gridpact.settings.fields import check_distinct, suggestion
 from simulators.devices.device import Faults
 from simulators.devices.mapped import MappedDevice
 from simulators.devices.models import count_parts, find_model
-from simulators.devices.places import FREE_PORT, Place, claim, parse_place
+from simulators.devices.places import FREE_PORT, METER_PORTS, Place, claim, parse_place
+from simulators.devices.ports.meter import PortMeter
+from simulators.devices.ports.server import PortServer
 from simulators.devices.server import EndpointServer
 from simulators.devices.unit import Unit, Write
 from simulators.physics import House, HouseSpec
@@ -69,9 +71,16 @@ class Served:
         """A request from its function code on, with no socket between."""
         return self._unit.answer(request)
 
+    def push(self) -> None:
+        """Has a meter's port send the frame that a virtual clock has made due, at once."""
+        assert isinstance(self._server, PortServer)
+        self._server.push()
+
     @property
     def settings(self) -> dict[str, str | int]:
         """What a gateway's settings say to reach it."""
+        if isinstance(self.device, PortMeter):
+            return {"url": self.url}
         return {"url": self.url, "profile": self.spec.model, "unit": self.unit}
 
 
@@ -100,6 +109,8 @@ async def serve_bench(house: House, specs: Sequence[DeviceSpec]) -> AsyncIterato
                 model = find_model(spec.model)
                 device = model.build(house, spec.index, **spec.options)
                 units[spec.unit_id] = Unit(device, house.now)
+                if isinstance(device, PortMeter):
+                    server = PortServer(spec.name, device, place, house.now)
                 served[spec.name] = Served(spec, units[spec.unit_id], server)
                 if model.second:
                     shared = {key: on for key, on in spec.options.items() if key == "floats"}
@@ -130,6 +141,8 @@ def lay_out(house: HouseSpec, specs: Sequence[DeviceSpec]) -> list[tuple[Place, 
                 f" before it{suggestion(spec.shares, keys)}"
             )
         for other in members[key]:
+            if find_model(other.model).port or find_model(spec.model).port:
+                raise ValueError(f"{other.name} and {spec.name} cannot share a meter's port")
             if other.unit_id == spec.unit_id:
                 raise ValueError(
                     f"{other.name} and {spec.name} are both unit {spec.unit_id} on one endpoint;"
@@ -146,5 +159,8 @@ def _check_fits(spec: DeviceSpec, house: HouseSpec) -> None:
         raise ValueError(
             f"{spec.name} needs {model.part} {spec.index + 1}, but the house has {count}"
         )
+    scheme = spec.url.partition("://")[0].removesuffix("+tcp")
+    if scheme in ("rtu", *METER_PORTS) and scheme != (model.port or "rtu"):
+        raise ValueError(f"{spec.name}: {spec.model} does not speak {scheme}")
     if unknown := spec.options.keys() - model.options:
         raise ValueError(f"{spec.name}: {spec.model} has no {', '.join(sorted(unknown))}")

@@ -60,6 +60,7 @@ class Faults:
     lag_s: float = 0.0
     spike: Spike | None = None
     ignores_commands: bool = False  # every write is acknowledged, and none is carried out
+    garbled: bool = False  # one bit of each frame from a meter's port is wrong
     on_change: Callable[[], None] | None = field(default=None, repr=False, compare=False)
 
     def __setattr__(self, name: str, value: object) -> None:

@@ -1,4 +1,4 @@
-"""Every simulated model, under the name of the gateway's profile for it."""
+"""Every simulated model, under the name of the gateway's profile for it if it needs one."""
 
 from collections.abc import Callable
 from typing import Literal, NamedTuple
@@ -12,6 +12,9 @@ from simulators.devices.huawei import HuaweiSun2000
 from simulators.devices.keba import KebaP30
 from simulators.devices.mapped import MappedDevice
 from simulators.devices.mypv import MyPvAcElwa2, MyPvAcThor
+from simulators.devices.ports.meter import PortMeter
+from simulators.devices.ports.p1 import Belgian, Dsmr4, Dsmr5, Dsmr22, Encrypted, Swedish
+from simulators.devices.ports.sml import LockedSmlMeter, SmlMeter
 from simulators.devices.r4dcb08 import R4dcb08
 from simulators.devices.shelly import ShellyPro3Em
 from simulators.devices.sungrow import SungrowSh
@@ -31,6 +34,12 @@ class Model(NamedTuple):
     unit: int = 1
     options: tuple[str, ...] = ()
     second: tuple[int, Callable[..., MappedDevice]] | None = None
+    port: str | None = None
+    """The scheme of its URL, if it pushes frames and speaks no Modbus."""
+
+
+def _port(meter: type[PortMeter]) -> Model:
+    return Model(meter, options=("every_s",), port=meter.scheme)
 
 
 _INVERTER = ("rated_w", "hybrid")
@@ -43,6 +52,14 @@ MODELS = {
     "carlo-gavazzi-em24-e1": Model(Em24Ethernet),
     "carlo-gavazzi-em340": Model(Em340),
     "shelly-pro-3em": Model(ShellyPro3Em),
+    "p1-dsmr22": _port(Dsmr22),
+    "p1-dsmr4": _port(Dsmr4),
+    "p1-dsmr5": _port(Dsmr5),
+    "p1-belgium": _port(Belgian),
+    "p1-sweden": _port(Swedish),
+    "p1-encrypted": _port(Encrypted),
+    "sml": _port(SmlMeter),
+    "sml-locked": _port(LockedSmlMeter),
     "sunspec-meter": Model(SunSpecMeter, options=("floats",)),
     "sunspec": Model(SunSpecInverter, "array", options=("floats", *_INVERTER)),
     "solaredge": Model(SolarEdge, "array"),

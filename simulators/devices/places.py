@@ -1,4 +1,4 @@
-"""Where devices are served: the gateway's three kinds of URL, and `pty`."""
+"""Where devices are served: the gateway's kinds of URL, and `pty`."""
 
 import termios
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from gridpact.settings.fields import split_address
 LOOPBACK = "127.0.0.1"
 FREE_PORT = f"tcp://{LOOPBACK}:0"
 _PSEUDO_TERMINAL = "pty"
+METER_PORTS = ("p1", "sml")
 
 
 class Socket(NamedTuple):
@@ -38,7 +39,9 @@ def parse_place(url: str) -> Place:
     scheme, _, address = url.partition("://")
     if url == _PSEUDO_TERMINAL:
         return Line()
-    if scheme in ("tcp", "rtu+tcp"):
+    if scheme in METER_PORTS and address.startswith("/") and "?" not in address:
+        return Line(address)
+    if scheme == "tcp" or scheme in (f"{each}+tcp" for each in ("rtu", *METER_PORTS)):
         return Socket(*split_address(address), rtu=scheme == "rtu+tcp")
     if scheme == "rtu" and address.startswith("/"):
         parts = urlsplit(url)
@@ -53,7 +56,8 @@ def parse_place(url: str) -> Place:
         return Line(parts.path, int(baud), parity)
     raise ValueError(
         f'"{url}" is not tcp://HOST:PORT, rtu+tcp://HOST:PORT,'
-        f" rtu:///dev/PORT?baud=9600&parity=N or {_PSEUDO_TERMINAL}"
+        f" rtu:///dev/PORT?baud=9600&parity=N or {_PSEUDO_TERMINAL}, nor, for a meter's port,"
+        " p1:///dev/PORT, p1+tcp://HOST:PORT or the same with sml"
     )
 
 

@@ -46,6 +46,7 @@ class FaultSection(Section):
         "lag",
         "spike",
         "ignores-commands",
+        "garbled",
     ]
     at_s: float = Field(0, ge=0)
     for_s: float | None = Field(None, gt=0)

@@ -28,7 +28,7 @@ from simulators.physics import (
 )
 
 _VISIT_DAYS = 366
-_OPTIONS = {"floats", "safe_a", "validity_s", "rated_w", "hybrid"}
+_OPTIONS = {"floats", "safe_a", "validity_s", "rated_w", "hybrid", "every_s"}
 
 
 def _check_model(name: str) -> str:
@@ -55,6 +55,7 @@ class DeviceSection(Section):
     shares: Name | None = None
     unit: int | None = Field(None, ge=0, le=255)
     floats: bool | None = None
+    every_s: float | None = Field(None, ge=0.1, le=600)
 
     @model_validator(mode="after")
     def _is_in_one_place(self) -> Self:

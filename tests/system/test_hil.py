@@ -15,6 +15,7 @@ import pytest
 from tests.system.programs import BIN, Service, service
 
 SCENARIOS = ("follow-contract", "lost-sensor", "lost-coordinator", "main-fuse", "battery")
+PORTS = ("p1-port", "sml-port")
 REVERSED_METER = ("meter = { ", "meter = { inverted = true, ")
 WRONG_HEATER_UNIT = ('"mypv-ac-thor"\nunit = 1', '"mypv-ac-thor"\nunit = 2')
 MISWIRINGS = {
@@ -115,7 +116,7 @@ def runs(tmp_path_factory):
     """Each run starts when a test first asks for any."""
     jobs = {
         **{(name, "miswired"): (play, name, MISWIRINGS[name][0]) for name in SCENARIOS},
-        **{(name, "right"): (play, name) for name in SCENARIOS},
+        **{(name, "right"): (play, name) for name in SCENARIOS + PORTS},
         "killed": (kill_in_mid_heat,),
     }
     with ThreadPoolExecutor(len(jobs)) as pool:
@@ -125,7 +126,7 @@ def runs(tmp_path_factory):
         }
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", SCENARIOS + PORTS)
 def test_a_shipped_scenario_passes_against_the_gateway(runs, scenario):
     result = runs[scenario, "right"].result()
     checks = result.report["checks"]
