@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import structlog
@@ -14,6 +14,7 @@ from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.books import LAST_SEQUENCE, settlement_of
 from coordinator.settlement.intake import Intake
 from coordinator.settlement.membership import restore_joining
+from coordinator.settlement.residents import last_handovers
 from coordinator.settlement.settler import Settler
 from gridpact.clock import Clock
 from gridpact.market.settlement import Settlement
@@ -52,8 +53,10 @@ class SettlementRunner:
         }:
             await asyncio.to_thread(restore_joining, self._ledger, firsts, self._interval_s)
         async with self._in_order:
-            for connection, missed in (await asyncio.to_thread(self._missed, cursors)).items():
-                _send(connection, missed)
+            missed = await asyncio.to_thread(self._missed, cursors)
+            handovers = await self._handovers([each.home for each in missed if missed[each]])
+            for connection, own in missed.items():
+                _send(connection, own, handovers)
                 if not connection.is_closed:
                     self._following[connection.home] = connection
 
@@ -110,11 +113,17 @@ class SettlementRunner:
         while is_more and await self._unheld.wait():
             async with self._in_order:
                 by_home = await asyncio.to_thread(self._unsent)
+                handovers = await self._handovers(by_home)
                 for home, own in by_home.items():
                     self._sent_sequence = max(self._sent_sequence, own[-1].sequence)
                     if connection := self._following.get(home):
-                        _send(connection, own)
+                        _send(connection, own, handovers)
             is_more = sum(map(len, by_home.values())) == _PER_READ
+
+    async def _handovers(self, homes: Collection[str]) -> Mapping[str, int]:
+        if not homes:
+            return {}
+        return await asyncio.to_thread(last_handovers, self._ledger, homes, self._clock.now())
 
     def _missed(self, cursors: Mapping[Connection, int]) -> dict[Connection, list[Settlement]]:
         latest = self._ledger.latest_sequences(settlements, [each.home for each in cursors])
@@ -141,6 +150,7 @@ def _logging_failure() -> Iterator[None]:
         log.exception("settlement failed; it is tried again after the next gate")
 
 
-def _send(connection: Connection, own: Sequence[Settlement]) -> None:
+def _send(connection: Connection, own: Sequence[Settlement], handovers: Mapping[str, int]) -> None:
+    since = handovers.get(connection.home, 0)
     for first in range(0, len(own), _PER_MESSAGE):
-        connection.send(Settlements(tuple(own[first : first + _PER_MESSAGE])))
+        connection.send(Settlements(tuple(own[first : first + _PER_MESSAGE]), since))

@@ -1,15 +1,17 @@
 """`gridpact-agent statement`"""
 
 import sqlite3
+import sys
 import time
 from contextlib import closing
 from dataclasses import replace
+from datetime import datetime
 
 from edge_agent.commands.options import DEFAULT_CONFIG, Config
 from edge_agent.identity.file import name_of
 from edge_agent.settings import GatewaySettings
 from edge_agent.store import Store
-from edge_agent.trading.bill import bill_for
+from edge_agent.trading.bill import bill_for, resident_since
 from gridpact.errors import InputError
 from gridpact.programs import JsonFlag
 from gridpact.settings import load_settings
@@ -39,7 +41,13 @@ def statement(
 
 
 def _home_statement(store: Store, period: Period) -> Statement:
-    bills = {str(day): bill_for(store, store.home, *span) for day, span in period.days().items()}
+    if (since := resident_since(store)) > period.span[0]:
+        when = f"{datetime.fromtimestamp(since, period.zone):%Y-%m-%d %H:%M}"
+        print(f"The home changed hands on {when}. What came before is left out.", file=sys.stderr)
+    bills = {
+        str(day): bill_for(store, store.home, max(start, since), end)
+        for day, (start, end) in period.days().items()
+    }
     lines = {day: bill for day, bill in bills.items() if bill.intervals}
     currency = store.trades.membership.currency
     return Statement(home=store.home, currency=currency, period=period, lines=lines)

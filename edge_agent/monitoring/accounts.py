@@ -7,7 +7,7 @@ from edge_agent.monitoring.snapshot import Cost, Step
 from edge_agent.planning.plan import Plan
 from edge_agent.planning.planner import Planner
 from edge_agent.store import Store
-from edge_agent.trading.bill import bill_for
+from edge_agent.trading.bill import bill_for, resident_since
 from gridpact.intervals import Interval
 from gridpact.market.contracts import Contract, MarketId, Stage, net_purchase_wh
 from gridpact.units import DAY_S, per_kwh
@@ -72,6 +72,7 @@ class Costs:
         return self._costs[today], self._costs[month]
 
     def _cost(self, since: int, now: float) -> Cost:
+        since = max(since, resident_since(self._store))
         bill = bill_for(self._store, self._store.home, since, now)
         return Cost(
             since=since,

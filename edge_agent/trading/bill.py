@@ -1,8 +1,21 @@
 """What the home owes, worked out from the gateway's own contracts and readings."""
 
 from edge_agent.store import Store
+from edge_agent.store.notes import Note
 from gridpact.market.contracts import net_purchase_wh
 from gridpact.market.settlement import Bill, contracts_nano
+
+_RESIDENT_SINCE = Note("resident_since", int)
+
+
+def resident_since(store: Store) -> int:
+    """When the home last changed hands, or 0. What came before is not this household's to see."""
+    return store.recall(_RESIDENT_SINCE) or 0
+
+
+def note_resident_since(store: Store, since: int) -> None:
+    if since != resident_since(store):
+        store.remember(_RESIDENT_SINCE, since)
 
 
 def bill_for(store: Store, home: str, start: float, end: float) -> Bill:

@@ -6,6 +6,7 @@ import structlog
 
 from edge_agent.metering.market_clock import MarketClock
 from edge_agent.store import Store
+from edge_agent.trading.bill import note_resident_since
 from edge_agent.trading.trader import Trader
 from gridpact.errors import ProtocolError
 from gridpact.market.rungs import Menus, Rungs
@@ -76,6 +77,7 @@ class Conversation:
                 self._clock.confirm(message.now)
                 self._trader.expect(message, self._welcome)
             case Settlements():
+                note_resident_since(self._store, message.resident_since)
                 self._store.trades.save_settlements(message.settlements)
             case ReadingsStored(batch) if self._uploading and self._uploading.batch == batch:
                 self._store.history.note_uploaded(self._uploading.readings)

@@ -789,16 +789,20 @@ class Settlements(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     SETTLEMENTS_FIELD_NUMBER: _builtins.int
+    RESIDENT_SINCE_UNIX_S_FIELD_NUMBER: _builtins.int
+    resident_since_unix_s: _builtins.int
+    """When the home last changed hands, or 0. A gateway shows no costs from before it."""
     @_builtins.property
     def settlements(self) -> _containers.RepeatedCompositeFieldContainer[Global___Settlement]: ...
     def __init__(
         self,
         *,
         settlements: _abc.Iterable[Global___Settlement] | None = ...,
+        resident_since_unix_s: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["settlements", b"settlements"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["resident_since_unix_s", b"resident_since_unix_s", "settlements", b"settlements"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

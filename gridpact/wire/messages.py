@@ -103,6 +103,7 @@ class ReadingsStored:
 @dataclass(slots=True)
 class Settlements:
     settlements: tuple[Settlement, ...]
+    resident_since: int = 0
 
 
 FromGateway = Answers | Receipt | Readings

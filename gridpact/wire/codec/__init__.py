@@ -113,6 +113,7 @@ class Codec:
                 response.readings_stored.batch = message.batch
             case Settlements():
                 response.settlements.SetInParent()
+                response.settlements.resident_since_unix_s = message.resident_since
                 for settlement in message.settlements:
                     encode_settlement(settlement, response.settlements.settlements.add())
         return response
@@ -129,7 +130,8 @@ class Codec:
             case "readings_stored":
                 return ReadingsStored(response.readings_stored.batch)
             case "settlements":
-                return Settlements(tuple(map(decode_settlement, response.settlements.settlements)))
+                own = tuple(map(decode_settlement, response.settlements.settlements))
+                return Settlements(own, response.settlements.resident_since_unix_s)
             case "welcome":
                 raise ProtocolError("Welcome came twice")
         return None

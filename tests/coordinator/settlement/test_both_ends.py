@@ -1,12 +1,16 @@
 """A real gateway on a simulated house, against a real coordinator."""
 
+from datetime import datetime
+
 import pytest
 from structlog.testing import capture_logs
 
 from coordinator.service import open_coordinator
 from coordinator.settlement.settler import Settler
+from edge_agent.monitoring.accounts import Costs
 from gridpact.market.contracts import MarketId, Stage
 from simulators.chaos.machine import MachineClock
+from tests.coordinator.billing.supplier import command
 from tests.coordinator.settlement.area import FIRST
 from tests.postgres import sqlite_only
 
@@ -95,3 +99,31 @@ async def test_hours_that_pass_with_no_gate_are_still_estimated(home):
     # The home bid for the first hour, and the other three are put at market.absent_home_kw.
     bid_wh = sum(home.area.ledger.positions_wh(MarketId(FIRST, stage))["ann"] for stage in Stage)
     assert home.supplier_statement()["import_wh"] == bid_wh + 3 * 400
+
+
+@sqlite_only
+async def test_a_new_tenant_sees_none_of_the_earlier_ones_costs(home):
+    def move_in(name, on):
+        where = ("--address", "Elm Street", "--meter", "1")
+        command(home.area.config, "customer", "move-in", "ann", "--name", name, "--on", on, *where)
+
+    async with (
+        open_coordinator(home.area.settings, home.clock) as coordinator,
+        home.gateway(coordinator) as agent,
+    ):
+        await coordinator.gate.close()
+        move_in("Ann", "2024-10-27 01:00")
+        move_in("Bo", "2024-10-27 04:00")
+        await home.live(4, agent, coordinator)
+        own, suppliers = await home.statements(agent)
+        assert own == suppliers
+
+        await home.live(4, agent, coordinator)
+        own, suppliers = await home.statements(agent)
+        now = datetime.fromtimestamp(home.clock.now(), home.area.settings.timezone)
+        _, month = Costs(agent.store).today_and_month(now)
+
+    # The clocks go back that night, so 04:00 is five hours on.
+    owed_nano = sum(home.area.owed(hour=hour)["ann"] for hour in (5, 6))
+    assert (suppliers["intervals"], own["intervals"], own["total_nano"]) == (7, 2, owed_nano)
+    assert (month.since, month.amount) == (FIRST.shifted(5).start, owed_nano / 1e9)
