@@ -30,6 +30,7 @@ from coordinator.billing.usage import (
     usage_of,
 )
 from coordinator.ledger.billing_schema import adjustments, invoice_lines, invoices
+from coordinator.ledger.names import names_of
 from coordinator.ledger.schema import homes, registers
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.books import LAST_SEQUENCE
@@ -110,8 +111,9 @@ def unbilled_homes(connection: sql.Connection, start: int, until: int) -> list[s
 def _for_periods(
     connection: sql.Connection, home: str, periods: Sequence[RatedPeriod], currency: str
 ) -> Invoice:
+    name = names_of(connection, [home]).get(home)
     if not periods:
-        return Invoice(home=home, lines=[])
+        return Invoice(home=home, home_name=name, lines=[])
     lines, usage = [], []
     for period in periods:
         own = usage_of(connection, home, period.start, period.until)
@@ -119,6 +121,7 @@ def _for_periods(
         usage += own
     return Invoice(
         home=home,
+        home_name=name,
         lines=lines,
         first_day=periods[0].first_day,
         last_day=periods[-1].last_day,

@@ -48,4 +48,5 @@ def erase_copies(connection: sql.Connection, folder: Path, customer: int, curren
 
 def _unnamed(issued: Issued) -> Issued:
     lines = [replace(line, reason=None) for line in issued.invoice.lines]
-    return replace(issued, name="", invoice=replace(issued.invoice, home="", lines=lines))
+    invoice = replace(issued.invoice, home="", home_name=None, lines=lines)
+    return replace(issued, name="", invoice=invoice)

@@ -62,11 +62,16 @@ class Vat(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Invoice:
     home: str
+    home_name: str | None = None
     lines: Sequence[Line]
     first_day: date | None = None
     last_day: date | None = None
     notes: Sequence[str] = ()
     is_final: bool = False
+
+    @property
+    def home_title(self) -> str:
+        return self.home_name or self.home
 
     @property
     def net_cents(self) -> int:

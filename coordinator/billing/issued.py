@@ -19,7 +19,7 @@ from coordinator.ledger.billing_schema import (
     invoices,
 )
 from coordinator.ledger.ledger import Row
-from coordinator.ledger.schema import entry_notes
+from coordinator.ledger.schema import entry_notes, home_names
 from coordinator.settings.billing import BillingRates
 from gridpact.errors import InputError
 
@@ -116,7 +116,9 @@ def issued_where(connection: sql.Connection, *conditions: sql.ColumnElement[bool
         lines[row.invoice].append(_line(row))
     heads = (
         sql.select(invoices, customers.c.home, invoice_papers.c.name)
+        .add_columns(home_names.c.name.label("home_name"))
         .select_from(invoices.join(customers).outerjoin(invoice_papers))
+        .outerjoin(home_names, home_names.c.home == customers.c.home)
         .where(*conditions)
         .order_by(invoices.c.serial)
     )
@@ -125,6 +127,7 @@ def issued_where(connection: sql.Connection, *conditions: sql.ColumnElement[bool
             Issue(row.serial, row.number, row.issued_on, row.due_on),
             Invoice(
                 home=row.home,
+                home_name=row.home_name,
                 lines=lines[row.serial],
                 first_day=row.first_day,
                 last_day=row.last_day,

@@ -97,7 +97,7 @@ def as_csv(all_issued: Iterable[Issued], currency: str) -> str:
     writer = csv.DictWriter(file, _CSV_HEADER)
     writer.writeheader()
     for issued in all_issued:
-        head = _head_fields(issued) | {"home": issued.invoice.home, "currency": currency}
+        head = _head_fields(issued) | {"home": issued.invoice.home_title, "currency": currency}
         head["invoice"] = head.pop("number")
         for row in _csv_rows(issued.invoice):
             row |= head
@@ -149,7 +149,7 @@ def listing(all_issued: Iterable[Issued], currency: str) -> str:
     rows = [["Number", "Date", "Home", "Customer", "Kind", "Days", currency]]
     for each in all_issued:
         invoice, issue = each.invoice, each.issue
-        who = [invoice.home, f"{each.customer} {each.name}"]
+        who = [invoice.home_title, f"{each.customer} {each.name}"]
         what = [heading(invoice, issue), days(invoice.first_day, invoice.last_day)]
         rows.append([issue.number, str(issue.issued_on), *who, *what, money(invoice.total_cents)])
     return columns(rows, left=6)

@@ -13,7 +13,7 @@ from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable, Paragraph, SimpleDocTemplate, Spacer, Table
 
 from coordinator.billing.customers import Customer
-from coordinator.billing.fonts import BOLD, REGULAR, load_fonts
+from coordinator.billing.fonts import BOLD, REGULAR, load_fonts, unprintable
 from coordinator.billing.invoice import Invoice, Issue, money
 from coordinator.billing.layout import HEADINGS, days, heading, line_cells, total_rows
 from coordinator.settings.billing import BillingSettings
@@ -88,7 +88,7 @@ def _particulars(invoice: Invoice, customer: Customer | None, issue: Issue | Non
         "Due": issue and invoice.total_cents > 0 and issue.due_on,
         "Period": days(invoice.first_day, invoice.last_day),
         "Customer": customer and customer.number,
-        "Home": invoice.home,
+        "Home": invoice.home if unprintable(invoice.home_title) else invoice.home_title,
         "Meter": customer and customer.meter,
     }
     rows = [[label, _text(str(value), _SMALL)] for label, value in facts.items() if value]

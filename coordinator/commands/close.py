@@ -111,7 +111,7 @@ def _show(drafts: Iterable[Draft], currency: str, *, as_json: bool) -> None:
         )
         return
     for each in drafts:
-        print(f"{each.customer.home}, {each.customer}\n{as_table(each.invoice, currency)}\n")
+        print(f"{each.invoice.home_title}, {each.customer}\n{as_table(each.invoice, currency)}\n")
     print("This is a preview. Nothing was issued.")
 
 

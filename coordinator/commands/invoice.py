@@ -40,5 +40,5 @@ def invoice(
     if as_json:
         print_json(invoice_json(draft, ledger.currency))
     else:
-        print(f"Draft for {home}, {period.first} to {period.last} ({period.zone})\n")
+        print(f"Draft for {draft.home_title}, {period.first} to {period.last} ({period.zone})\n")
         print(as_table(draft, ledger.currency))

@@ -7,8 +7,10 @@ from sqlalchemy.exc import IntegrityError
 
 from coordinator.billing.closing import drafts_due, issue
 from coordinator.ledger.billing_schema import NEVER_CHANGED
+from coordinator.ledger.names import give_name
 from coordinator.ledger.schema import entry_notes
 from gridpact.errors import InputError
+from gridpact.names import id_of
 from tests.coordinator.billing.supplier import BILLING, NOVEMBER, amounts, csv_total, text_of
 from tests.coordinator.settlement.area import FIRST
 from tests.postgres import sqlite_only
@@ -167,3 +169,22 @@ def test_two_closings_at_once_do_not_bill_twice(october):
         issue(october.ledger, october.settings, slower, end)
 
     assert len(october.json("invoices")) == 2
+
+
+@sqlite_only
+def test_an_invoice_calls_a_home_by_its_name_where_it_can(supplier):
+    names = {id_of(name): name for name in ("=Улица 4", "北京路 5")}
+    supplier.live([NOVEMBER - 1], **dict.fromkeys(names, 1000))
+    for home, name in names.items():
+        with supplier.ledger.writing() as connection:
+            give_name(connection, home, name)
+        supplier.move_in(home, "A. Tenant", "2024-10-31")
+
+    papers = {each["home"]: each["number"] for each in supplier.json("close", "2024-10")}
+
+    assert "Home =Улица 4" in supplier.pdf_text(papers[id_of("=Улица 4")])
+    assert f"Home {id_of('北京路 5')}" in supplier.pdf_text(papers[id_of("北京路 5")])
+    (books,) = (supplier.folder / "invoices").glob("*.csv")
+    for text in (books.read_text("utf-8"), supplier.run("invoices", "--csv").stdout):
+        assert ",'=Улица 4," in text
+        assert ",北京路 5," in text
