@@ -12,7 +12,7 @@ from coordinator.billing.customers import Customer, all_customers, has_final_inv
 from coordinator.billing.spreading import spread
 from coordinator.billing.usage import Used, settled_until, usage_as_member
 from coordinator.ledger import Ledger
-from coordinator.ledger.schema import awards, homes, markets
+from coordinator.ledger.schema import awards, homes, markets, registers
 from coordinator.settings import CoordinatorSettings
 from coordinator.settlement.official import store_official
 from coordinator.settlement.settler import Settler
@@ -59,8 +59,9 @@ def check_closing_readings(
 ) -> Iterator[str]:
     """Refuses what looks like a slip of the hand, and says what else there is to know."""
     assert customer.until is not None
-    if customer.closing_import_wh is not None and customer.opening_import_wh is None:
-        yield "It has no opening reading, so the closing one is printed but changes no amount."
+    for way, opening, closing in customer.registers:
+        if opening is None and closing is not None:
+            yield from _ask_for_opening(connection, customer, way)
     if differences := _differences(connection, customer):
         usage = usage_as_member(connection, customer.home, customer.since, customer.until)
         unseen_s = sum(each.length_s for each in usage if each.is_estimated)
@@ -70,6 +71,27 @@ def check_closing_readings(
             if abs(each.wh) > slack_wh + energy_wh(_UNSEEN_W, unseen_s) and not is_trusted:
                 raise InputError(f"for {customer}, {each}. If that is right, add --trust-reading")
             yield f"So far, {each}."
+
+
+def _ask_for_opening(connection: sql.Connection, customer: Customer, way: str) -> Iterator[str]:
+    """Only the operator knows whether the gateway reads the official meter or one beside it."""
+    flag = "--reading" if way == "import" else "--export-reading"
+    edit = f"gridpact-coordinator customer edit {customer.number} {flag}"
+    yield f"It has no opening reading of {way}, so the closing one changes no amount."
+    newest = (
+        sql.select(registers.c.start, registers.c[f"{way}_wh"])
+        .where(registers.c.home == customer.home)
+        .where(registers.c.start.between(customer.since, customer.until))
+        .where(registers.c.start <= settled_until(connection))
+        .order_by(registers.c.start.desc())
+    )
+    for at, register_wh in connection.execute(newest.limit(1)).all():
+        bill = totals(connection, customer.since, at, customer.home)[0].get(customer.home, Bill())
+        if (opening_wh := register_wh - getattr(bill, f"{way}_wh")) >= 0:
+            # With four decimals, which cannot be taken for thousands.
+            yield f"If the gateway reads that very meter, first run: {edit} {kwh(opening_wh):.4f}"
+            return
+    yield f"If you have one, first run: {edit} KWH"
 
 
 def apply_closing_readings(

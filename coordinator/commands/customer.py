@@ -159,6 +159,7 @@ def edit(
     meter: Meter = None,
     reading: Annotated[str | None, typer.Option(metavar="KWH", help="The opening one.")] = None,
     export_reading: Annotated[str | None, typer.Option(metavar="KWH", help="Likewise.")] = None,
+    trust_reading: Trust = False,
 ) -> None:
     """Change what later invoices say of a customer, such as a forwarding address."""
     if all(each is None for each in (name, address, meter, reading, export_reading)):
@@ -179,7 +180,13 @@ def edit(
         if export_wh is not None:
             own = replace(own, opening_export_wh=export_wh)
         customers.save(connection, own)
-    print(f"Changed {own}. Invoices that have been issued stay as they are.")
+        said = [f"Changed {own}. Invoices that have been issued stay as they are."]
+        if own.until is not None and (import_wh, export_wh) != (None, None):
+            if customers.has_final_invoice(connection, own):
+                cause = "has had a final invoice, so a reading changes no amount"
+                raise InputError(f"{own} {cause}; see: gridpact-coordinator adjust")
+            said += check_closing_readings(connection, own, is_trusted=trust_reading)
+    print("\n".join(said))
 
 
 @customer.command()

@@ -3,7 +3,9 @@ from decimal import Decimal
 import pytest
 
 from coordinator.identity.register import Register
+from coordinator.settlement.intake import Intake
 from gridpact.errors import InputError
+from gridpact.market.settlement import Reading, Registers
 from tests.coordinator.billing.supplier import HOUR_OF, NOVEMBER, amounts
 from tests.coordinator.settlement.area import FIRST
 from tests.postgres import sqlite_only
@@ -14,6 +16,16 @@ START = HOUR_OF["10-30"]
 
 def move_out(supplier, on, *more):
     return supplier.run("customer", "move-out", "ann", "--on", on, *more)
+
+
+def upload(supplier, registers_wh):
+    """Hours of 1 kWh, each with where the meter stood at its end."""
+    readings = [
+        Reading(FIRST.shifted(hour), 1000, 0, registers=Registers(wh, 0, 1, False))
+        for hour, wh in registers_wh.items()
+    ]
+    intake = Intake(supplier.ledger, supplier.settings.market)
+    intake.store([("ann", readings)], readings[-1].interval.end)
 
 
 def test_a_household_moves_out_and_another_in(supplier):
@@ -165,3 +177,24 @@ def test_one_wrong_row_keeps_the_whole_list_out(supplier, tmp_path, slip, cause)
         supplier.run("customer", "import", path)
 
     assert supplier.json("customer", "list") == []
+
+
+@sqlite_only
+def test_an_opening_reading_is_worked_back_from_the_gateways_registers(supplier):
+    """The gateway last saw 702 kWh, and the meter counts 3 more in an hour estimated at 1."""
+    for hour in range(3):
+        supplier.trade(START + hour, {"ann": 1000})
+    upload(supplier, {START: 701_000, START + 1: 702_000})
+    supplier.settle_to(START + 3)
+    supplier.move_in("ann", "Ann Aalto", "2024-10-30")
+
+    said = move_out(supplier, "2024-10-30 03:00", "--reading", "705", *OWNER).stdout
+
+    assert "customer edit 1 --reading 700.0000" in said
+    with pytest.raises(InputError, match="add --trust-reading"):
+        supplier.run("customer", "edit", "1", "--reading", "70")
+    supplier.run("customer", "edit", "1", "--reading", "700.0000")
+    (final,) = supplier.json("close", "--final")
+    assert amounts(final)[0] == ("Energy bought", "0.59")
+    with pytest.raises(InputError, match="has had a final invoice"):
+        supplier.run("customer", "edit", "1", "--reading", "701")
