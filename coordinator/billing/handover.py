@@ -127,7 +127,7 @@ def apply_closing_readings(
                 yield f"warning: for {customer}, {each}. No interval can take the difference."
         if not preview:
             readings = _with_changes(usage, changed["import"], changed["export"])
-            store_official(ledger, {customer.home: readings})
+            store_official(ledger, settings.market, {customer.home: readings})
             settler.settle_corrections(now)
 
 

@@ -54,7 +54,7 @@ def official(
                 refusals.append(located(file, str(error)))
                 continue
             if not preview:
-                store_official(ledger, {whose: laid.readings})
+                store_official(ledger, settings.market, {whose: laid.readings})
             taken.append((whose, laid))
             for note in (f'Taken for "{whose}".', *meter.notes, *laid.notes):
                 print(located(file, note), file=sys.stderr)

@@ -8,13 +8,17 @@ from coordinator.ledger import Ledger
 from coordinator.ledger.bulk import insert_rows
 from coordinator.ledger.ledger import mark_stale
 from coordinator.ledger.schema import homes, official_readings
+from coordinator.settings import MarketSettings
+from coordinator.settlement.registers import MeterRecord
 from gridpact.intervals import Interval
 from gridpact.market.settlement import Reading
 
 _NEW_FIGURES = "import_wh = excluded.import_wh, export_wh = excluded.export_wh"
 
 
-def store_official(ledger: Ledger, by_home: Mapping[str, Sequence[Reading]]) -> list[Interval]:
+def store_official(
+    ledger: Ledger, market: MarketSettings, by_home: Mapping[str, Sequence[Reading]]
+) -> list[Interval]:
     """Blocks. Returns the intervals that have changed, which settlement then looks at again.
 
     Readings from before a home joined, or after it left, are passed over.
@@ -40,5 +44,7 @@ def store_official(ledger: Ledger, by_home: Mapping[str, Sequence[Reading]]) -> 
             }
             insert_rows(connection, official_readings, [*rows.values()], on_conflict=_NEW_FIGURES)
             mark_stale(connection, rows)
+            if rows:
+                MeterRecord(connection, market, home, member.joined_at).refill(rows)
         changed.update(rows)
     return sorted(changed)

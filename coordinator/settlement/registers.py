@@ -15,7 +15,14 @@ import sqlalchemy as sql
 
 from coordinator.ledger.bulk import insert_rows
 from coordinator.ledger.ledger import Row, mark_stale
-from coordinator.ledger.schema import filled_readings, homes, readings, registers, settled_intervals
+from coordinator.ledger.schema import (
+    filled_readings,
+    homes,
+    official_readings,
+    readings,
+    registers,
+    settled_intervals,
+)
 from coordinator.settings import MarketSettings
 from gridpact.intervals import Interval
 from gridpact.market.settlement import Reading, Registers
@@ -104,13 +111,7 @@ class MeterRecord:
 
     def sift(self, uploaded: Sequence[Reading]) -> list[Reading]:
         """Takes the marks of readings that are oldest first, and returns those not misdated."""
-        own = (registers.c.home == self._home) & (registers.c.start >= self._joined_at)
-        before = sql.select(sql.func.coalesce(sql.func.max(registers.c.start), 0)).where(
-            own, registers.c.start <= uploaded[0].interval.start
-        )
-        since = self._connection.scalar(before)
-        rows = self._connection.execute(registers.select().where(own, registers.c.start >= since))
-        self._marks = {at: Mark(at, Registers(*rest)) for _, at, *rest in rows}
+        self._load_marks(uploaded[0].interval.start)
         # One that comes again with the same mark, and is now a guess, has been found to be wrong.
         news = [r for r in uploaded if r.estimated or not self._is_known(Mark.of(r))]
         self._touched = [each.interval.end for each in news]
@@ -134,6 +135,22 @@ class MeterRecord:
 
     def _is_known(self, mark: Mark | None) -> bool:
         return mark is not None and self._marks.get(mark.at) == mark
+
+    def refill(self, official: Collection[Interval]) -> None:
+        """Once these have official readings, which leave more or less for the rest of a gap."""
+        self._load_marks(min(official).start)
+        in_gaps = (each for each in official if not {each.start, each.end} <= self._marks.keys())
+        self._touched = sorted(int(each.middle) for each in in_gaps)
+        self.fill()
+
+    def _load_marks(self, moment: int) -> None:
+        own = (registers.c.home == self._home) & (registers.c.start >= self._joined_at)
+        before = sql.select(sql.func.coalesce(sql.func.max(registers.c.start), 0)).where(
+            own, registers.c.start <= moment
+        )
+        since = self._connection.scalar(before)
+        rows = self._connection.execute(registers.select().where(own, registers.c.start >= since))
+        self._marks = {at: Mark(at, Registers(*rest)) for _, at, *rest in rows}
 
     def _take(self, reading: Reading, mark: Mark) -> bool:
         if mark.at < self._joined_at:
@@ -177,17 +194,25 @@ class MeterRecord:
             # What the old meter counted last is unknown, so the estimates stand.
             return {}
         intervals = list(self._intervals(earlier.at, later.at))
-        rows = {row.start: row for row in self._rows(readings, earlier.at, later.at)}
-        reported = {i: Reading(i, *rows[i.start][3:]) for i in intervals if i.start in rows}
-        if _agree(rises_wh, _sums(reported.values())):
-            return {each: (0, 0) for each in intervals if each not in reported}
+        reported = self._readings(readings, intervals)
         measured = {each: own for each, own in reported.items() if not own.estimated}
-        left_wh = [rise - wh for rise, wh in zip(rises_wh, _sums(measured.values()), strict=True)]
         others = [each for each in intervals if each not in measured]
+        official = self._readings(official_readings, others) if len(others) > 1 else {}
+        if len(official) == len(others):
+            official = {}
+        if not official and _agree(rises_wh, _sums(reported.values())):
+            return {each: (0, 0) for each in intervals if each not in reported}
+        left_wh = _less(rises_wh, measured.values())
         if not others or min(left_wh) < -_ROUNDING_WH:
             others, left_wh = intervals, [*rises_wh]
+        others = [each for each in others if each not in official]
+        left_wh = _less(left_wh, official.values())
         parts = (_evenly(max(wh, 0), others) for wh in left_wh)
         return {each: (into, out) for each, into, out in zip(others, *parts, strict=True)}
+
+    def _readings(self, table: sql.Table, wanted: Sequence[Interval]) -> dict[Interval, Reading]:
+        rows = {row.start: row for row in self._rows(table, wanted[0].start, wanted[-1].end)}
+        return {each: Reading(each, *rows[each.start][3:]) for each in wanted if each.start in rows}
 
     def _intervals(self, start: int, end: int) -> Iterator[Interval]:
         """Those that are settled may be of another length than today's."""
@@ -210,6 +235,10 @@ class MeterRecord:
 
 def _sums(some: Collection[Reading]) -> tuple[int, int]:
     return sum(each.import_wh for each in some), sum(each.export_wh for each in some)
+
+
+def _less(energies_wh: Sequence[int], some: Collection[Reading]) -> list[int]:
+    return [wh - taken_wh for wh, taken_wh in zip(energies_wh, _sums(some), strict=True)]
 
 
 def _agree(ours_wh: tuple[int, int], theirs_wh: tuple[int, int]) -> bool:

@@ -198,3 +198,24 @@ def test_an_opening_reading_is_worked_back_from_the_gateways_registers(supplier)
     assert amounts(final)[0] == ("Energy bought", "0.59")
     with pytest.raises(InputError, match="has had a final invoice"):
         supplier.run("customer", "edit", "1", "--reading", "701")
+
+
+@sqlite_only
+@pytest.mark.parametrize("is_back_first", [True, False])
+def test_energy_that_a_closing_reading_billed_is_not_the_newcomers_too(supplier, is_back_first):
+    """Of the 6 kWh in an outage of four hours, the leaving tenant drew 5."""
+    for hour in range(6):
+        supplier.trade(NOVEMBER - 6 + hour, {"ann": 1000})
+    upload(supplier, {NOVEMBER - 6: 701_000})
+    supplier.settle_to(NOVEMBER)
+    supplier.move_in("ann", "Ann Aalto", "2024-10-31", "--reading", "700")
+    supplier.move_in("ann", "Bo Berg", "2024-10-31 21:00", "--reading", "706")
+
+    if is_back_first:
+        upload(supplier, {NOVEMBER - 1: 708_000})
+    (final,) = supplier.json("close", "--final")
+    upload(supplier, {NOVEMBER - 1: 708_000})
+    supplier.settle_to(NOVEMBER)
+    (first,) = supplier.json("close", "2024-10")
+
+    assert [each["lines"][0]["quantity"] for each in (final, first)] == ["6", "2"]

@@ -120,10 +120,14 @@ def test_the_official_meter_outranks_the_gateway_and_its_registers(joined):
     joined.settle(3)
     official = {"ann": [Reading(FIRST.shifted(hour), 777, 0) for hour in (-1, 0, 1)]}
 
-    assert store_official(joined.ledger, official) == [FIRST, FIRST.shifted(1)]
-    assert store_official(joined.ledger, official) == []
+    assert store_official(joined.ledger, joined.settings.market, official) == [
+        FIRST,
+        FIRST.shifted(1),
+    ]
+    assert store_official(joined.ledger, joined.settings.market, official) == []
     joined.settle(3)
-    assert billed(joined) == [(777, False), (777, False), (300, True)]
+    # Those two hold more than the registers counted in all three hours.
+    assert billed(joined) == [(777, False), (777, False), (0, True)]
 
 
 @sqlite_only
@@ -134,7 +138,9 @@ async def test_the_gateway_takes_the_official_reading_for_its_own_statement(home
     ):
         await coordinator.gate.close()
         await home.live(3, agent, coordinator)
-        store_official(coordinator.ledger, {"ann": [Reading(FIRST, 1000, 0)]})
+        store_official(
+            coordinator.ledger, home.area.settings.market, {"ann": [Reading(FIRST, 1000, 0)]}
+        )
         await home.live(1, agent, coordinator)
         own, suppliers = await home.statements(agent)
 
