@@ -16,7 +16,7 @@ from gridpact.timeseries.meters.columns import Columns, sort_columns
 from gridpact.timeseries.meters.counters import Verdict, judge
 from gridpact.timeseries.meters.files import open_table
 from gridpact.timeseries.meters.flow import Flow
-from gridpact.timeseries.meters.labels import Group, group_rows
+from gridpact.timeseries.meters.labels import Group, group_rows, unheeded_labels
 from gridpact.timeseries.meters.meaning import Meaning, Role, meaning_of, says
 from gridpact.timeseries.meters.steps import Column, flows_of, with_ends_settled
 from gridpact.timeseries.table import Table
@@ -70,9 +70,10 @@ def read_export(path: Path, hints: ReadingHints) -> Export:
     groups = _of_meter(table, groups, hints.meter)
     above = about_readings(table)
     gas = {_unitless(group) for group in groups if any(map(_is_volume, group.labels))}
+    has_kinds = len({group.labels for group in groups}) > 1
     others, sources = list(columns.others), []
     for group in groups:
-        described = list(_described(table, columns, group, above, hints))
+        described = list(_described(table, columns, group, above, hints, has_kinds))
         kept = [
             found
             for found in described
@@ -98,7 +99,11 @@ def read_export(path: Path, hints: ReadingHints) -> Export:
             for found, column, flow in zip(kept, read, flows, strict=True)
         ]
     _check_electricity(table, channels)
-    remarks = [] if all(channel.is_counter for channel in channels) else [remark]
+    remarks = [
+        f"Rows marked {listed(texts)} were taken alike; if one is export, write Export there."
+        for texts in unheeded_labels(times, columns, groups)
+    ]
+    remarks += [] if all(channel.is_counter for channel in channels) else [remark]
     return Export(times, channels, list(dict.fromkeys(others)), remarks)
 
 
@@ -139,6 +144,7 @@ def _described(
     group: Group,
     about: tuple[Unit | None, str],
     hints: ReadingHints,
+    has_kinds: bool,
 ) -> Iterator[_Found]:
     names = table.header.cells
     labelled = next(filter(None, map(headings.unit_of, group.labels)), None)
@@ -174,6 +180,7 @@ def _described(
         }
         # A heading names all its rows, so it cannot turn those labelled as export into import.
         is_whole = counts[heading] == 1 and by_label not in (Role.EXPORT, Role.OTHER)
+        is_whole &= not (has_kinds and by_label is Role.UNNAMED and meaning_of(label).owner)
         called = {name, heading} if is_whole else {name}
         role = next((role for role, chosen in roles.items() if called & {*chosen}), None)
         if role:

@@ -78,7 +78,7 @@ def without_glitches(totals: Floats) -> Flags:
         kept[:first] = totals[first] <= max(most, 5 * changes[first:].max())
     for at in np.flatnonzero(changes < 0).tolist():
         # Zeros go on for as long as the meter is out of reach.
-        resumes = counting[min(np.searchsorted(counting, at + 1), len(counting) - 1)]
+        resumes = counting[min(int(np.searchsorted(counting, at + 1)), len(counting) - 1)]
         ahead = totals[at + 2 : max(at + 2 + _LONGEST_GLITCH, resumes + 1)]
         is_deep = totals[at] > most or totals[at + 1] > totals[at] / 2
         if is_deep and (back := np.flatnonzero(ahead >= totals[at])).size:

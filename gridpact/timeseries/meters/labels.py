@@ -85,6 +85,17 @@ def group_rows(times: Times, columns: Columns, runs: Callable[[Ints], bool]) -> 
     return groups
 
 
+def unheeded_labels(times: Times, columns: Columns, groups: list[Group]) -> Iterator[list[str]]:
+    """Two unknown words that take turns may be tariffs, qualities, or import and export."""
+    heeded = " ".join({text for group in groups for text in group.labels})
+    for index in columns.labels:
+        if says(known.NOTE, times.table.header.cells[index]):
+            continue
+        label = _label(times, index, 2)
+        if label and sum(text not in heeded for text in label.texts) == 2:
+            yield label.texts
+
+
 def _label(times: Times, index: int, most: int) -> _Label | None:
     codes: dict[str, int] = {}
     parts = []

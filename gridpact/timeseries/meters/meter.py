@@ -19,7 +19,7 @@ from gridpact.timeseries.meters.meaning import Role, says
 from gridpact.timeseries.meters.notes import notes_on
 from gridpact.timeseries.timeline import usual
 from gridpact.timeseries.values import Floats, Ints
-from gridpact.units import DAY_S, HOUR_S
+from gridpact.units import HOUR_S
 
 _MOST_POWER_W = 1e9
 _MUCH_POWER_W = 1e5
@@ -143,7 +143,7 @@ def _meter(export: Export, home: Home, name: str) -> Meter:
         raise _which_columns(export)
     if sent and (sent.flow.energy_wh <= 0).all():
         sent = replace(sent, flow=sent.flow.negated())
-    if drawn and _is_written_negative(drawn, sent):
+    if drawn and sent and _is_written_negative(drawn, sent):
         drawn = replace(drawn, flow=drawn.flow.negated())
     sides = [channel for channel in (drawn, sent) if channel]
     for channel in sides:
@@ -182,13 +182,10 @@ def _meter(export: Export, home: Home, name: str) -> Meter:
     )
 
 
-def _is_written_negative(drawn: Channel, sent: Channel | None) -> bool:
-    """It is no net import if the export has a column, or if it would be export day and night."""
-    flow = drawn.flow
-    if drawn.meaning.role not in (Role.IMPORT, Role.CONSUMPTION) or (flow.energy_wh > 0).any():
-        return False
-    is_always = flow.energy_wh.all() and flow.durations_s.sum() >= DAY_S
-    return bool(flow.energy_wh.any() and (sent or (is_always and not drawn.is_chosen)))
+def _is_written_negative(drawn: Channel, sent: Channel) -> bool:
+    """It is no net import if it is never positive, and the export is counted apart."""
+    is_named = drawn.meaning.role in (Role.IMPORT, Role.CONSUMPTION)
+    return bool(is_named and sent.flow.energy_wh.any() and (drawn.flow.energy_wh <= 0).all())
 
 
 def _check_sizes(export: Export, channel: Channel) -> None:

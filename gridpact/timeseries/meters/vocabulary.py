@@ -16,7 +16,7 @@ IMPORT = _any_of(
     r"(netz|strom|energie)?bezug\w*|bezogen\w*|entnahme|afname\w*|levering|geleverd|van (het )?net",
     r"soutir\w+|prelev\w+|prelie\w+|achat|acquist\w+|compra\w*|^ae",
     r"\w*utta[gk]|kopt|kobt?|osto|verkosta\w*|pobor|pobran\w+|odber\w*|vetelez\w+",
-    r"^(k?wh? |energy )?in(?= k?wh?$|$)|forward|positive active|entrante|delivered to (cl|cu)\w+",
+    r"forward|positive active|entrante|delivered to (cl|cu)\w+",
 )
 EXPORT = _any_of(
     r"e(x|ks|s)port\w*|inje[ck]\w+|inyec\w+|feed ?in|fed in\w*|(return|ret)(ed)?|sold",
@@ -24,7 +24,7 @@ EXPORT = _any_of(
     r"\w*uberschuss\w*|r(u|ue)ck(liefer|speis)\w+|terug ?(ge)?lever\w*|naar (het )?net|invoeding",
     r"immess\w+|immission\w|cedut\w|vertid\w+|excedent\w*|^as(?= kwh)|vente",
     r"(nat)?in+mat\w+|sald el|solgt|leveret til net\w*|myynti|verkkoon\w*|ylijaama\w*",
-    r"oddan\w+|dodavka|\w*taplal\w+|\w*verkauf|saliente|^(k?wh? |energy )?out|reverse",
+    r"oddan\w+|dodavka|\w*taplal\w+|\w*verkauf|saliente|reverse",
     r"negative active|delivered by (cl|cu)\w+|geleverd (door (de )?klant|aan (het )?net)",
 )
 # The grid's import on a meter, but the home's whole use beside an import or in an inverter's log.
@@ -78,7 +78,7 @@ NOTE = _any_of(
 ASIDE = _any_of(
     r"self ?(consum|use|suff)\w*|auto ?cons\w*|eigen(verbr|deck)\w+|direktverbrauch|egen\w+",
     r"zelfverbruik|restnetz\w+|gemeinschaft\w+|ideell\w*|zbilansowaniu|fund",
-    r"batter\w+|akku|stored|(dis)?charged|max\w*|(?<!\d )min|minim\w+|peak (demand|power)",
+    r"batter\w+|akku|stored|(dis)?charged|max\w*|(?<![05] )min|minim\w+|peak (demand|power)",
     r"piek ?(vermogen|belasting|waarde)|(maand|kwartier)piek",
     r"forecast|prognose|\w*grenze|contract\w*|souscrite",
 )
@@ -110,7 +110,7 @@ FILLER = _any_of(
     POWER.pattern,
     r"[km]?wh?|\w*energ\w+|electric\w*",
     r"a[ck]?t+iv[aeo]?|act|strom|stroom|elektri\w+|grid|netz|meter|sensor|interval|gemessen\w*",
-    r"in|of|the|de|da|di|la|per|mean|average|avg|\d+ min",
+    r"in|of|the|de|da|di|la|per|mean|average|avg|\d*[05] min",
 )
 
 SUPPLY_POINT = _any_of(
@@ -121,9 +121,7 @@ IDENTIFIER = _any_of(
     r"(meter)?id|identifi\w+|serial|\w*nummer|tunnus|number|numero|nr|account",
     r"^(home|house|household|customer|meter|compteur|zahler|contador)$",
 )
-DIRECTION = _any_of(
-    r"dire[ck]\w+|direzione|\w*richt[iu]ng|ri[kc]tning|retning|suunta|kierunek|sens"
-)
+DIRECTION = _any_of(r"direction|direzione|\w*richt[iu]ng|ri[kc]tning|retning|suunta|kierunek|sens")
 SENSOR = _any_of(r"entity|statistic|sensor|channel|kanal")
 ON_CHANGE = _any_of(r"last (changed|updated)")
 # Enedis and Netz NÖ name a step by its end under these.

@@ -107,6 +107,12 @@ DOUBTS = {
         {"unit": "kwh"},
         (48, 0),
     ),
+    "directions that depend on who is looking": (
+        ("time,Direction,kWh", ["IN,1"] * 18 + ["OUT,2"] * 6),
+        "name the import with --column",
+        {"columns": ("IN",), "export_columns": ("OUT",)},
+        (18, 12),
+    ),
     "two words for a delivery": (
         ("time,Afname kWh,Levering kWh", TURNS),
         "name the import with --column",
@@ -177,10 +183,11 @@ def test_what_is_not_a_meters_electricity_is_refused(read, header, rows, hints, 
         ("time,Bezug kWh,Lieferung kWh", TURNS, (18, 12)),
         ("time,Lieferung kWh,Rücklieferung kWh", TURNS, (18, 12)),
         ("time,Import kWh,Export kWh", [f"-{turn}" for turn in TURNS], (18, 12)),
+        ("time,import_kw", [-2] * 24, (0, 48)),
+        ("Einspeisung\ntime,Energy in kWh", USED, (0, 52)),
         ("time,Verbruik dal kWh,Verbruik piek kWh", TURNS, (30, 0)),
         ("time,Strom kWh,Wärme kWh", ["1,4"] * 24, (24, 0)),
         ("time,Description,kWh", ["Import,1"] * 18 + ["Export,2"] * 6, (18, 12)),
-        ("time,Direction,kWh", ["IN,1"] * 18 + ["OUT,2"] * 6, (18, 12)),
         ("Einspeisung vom 13.06.2024 bis 14.06.2024\ntime,kWh", USED, (0, 52)),
         ("OBIS,1-1:2.29.0\ntime,kWh", USED, (0, 52)),
         ("Exported,2024-06-15\ntime,kWh", USED, (52, 0)),
@@ -192,6 +199,15 @@ def test_each_side_is_found_wherever_it_is_named(read, header, rows, right):
 
 def test_a_step_that_ends_at_59_minutes_ends_on_the_hour(read):
     assert read("End,kWh", USED, first_hour=59 / 60).first_start == MIDNIGHT.timestamp()
+
+
+def test_rows_under_unknown_labels_are_never_added_unsaid(read):
+    turns = ["Paimta,1"] * 18 + ["Atiduota,2"] * 6
+    assert "'Paimta', 'Atiduota' were taken alike" in " ".join(read("time,Soort,kWh", turns).notes)
+
+    both = [f"Paimta,1\n{MIDNIGHT + timedelta(hours=h):%F %R},Atiduota,2" for h in range(24)]
+    with pytest.raises(InputError, match="only 'Paimta', 'Atiduota'"):
+        read("time,Soort,kWh", both, columns=("kWh",))
 
 
 def test_a_flag_cannot_make_a_counter_of_steps_or_steps_of_a_counter(read):
