@@ -67,7 +67,7 @@ class Tariff:
             ),
             returns_scarcity=own.return_scarcity,
             rules=RULES,
-            most_markup=own.most_markup_pct / 100,
+            most_markup=own.most_markup,
             grid=_grid_terms(settings),
         )
 

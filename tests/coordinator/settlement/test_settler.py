@@ -93,7 +93,7 @@ def test_intervals_with_no_market_settle_at_the_fallback_price(area):
 
     # The grid's price is known for hour 3. Hour 4 is estimated at the default 0.4 kW.
     cents = [area.owed(hour=hour)["ann"] / CENT for hour in (1, 2, 3, 4)]
-    assert cents == [33, 11 - 28 - 1, pytest.approx(9 * 11 * 1.008), 13.2]
+    assert cents == [33, 11 - 28 - 1, 11 + 8 * 13, 13.2]
 
 
 def test_a_late_reading_is_corrected_by_new_entries_at_the_old_tariff(area):
@@ -227,3 +227,15 @@ def test_the_database_refuses_to_rewrite_history(area, statement):
 
     with pytest.raises(IntegrityError, match="append-only"), area.ledger.writing() as connection:
         connection.exec_driver_sql(statement)
+
+
+@pytest.mark.parametrize(
+    ("spread", "cents"),
+    [("0.02", 11 + 8 * 13), ("0.02\nmost_markup_pct = 0.8", 9 * 11 * 1.008)],
+)
+def test_a_raised_spread_is_charged_in_full_unless_a_limit_is_set(area, spread, cents):
+    area.configure(SETTINGS.replace("0.02", spread))
+    area.trade(0, {"ann": 1000}, **GRID | {"import_limit_wh": 90_000})
+    area.meter(0, ann=9000)
+
+    assert area.settle()["ann"] / CENT == pytest.approx(cents)
