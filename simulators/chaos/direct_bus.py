@@ -16,6 +16,7 @@ from edge_agent.devices.modbus.profile import ModbusProfile
 from edge_agent.devices.modbus.protocol import Modbus
 from edge_agent.devices.wiring import Wiring
 from gridpact.clock import Clock
+from simulators.chaos.direct_port import direct_port
 from simulators.devices import Bench, Served
 
 _READ_FUNCTIONS = {"coil": 1, "holding": 3, "input": 4}
@@ -25,6 +26,7 @@ class DirectWiring(Wiring):
     def __init__(self, bench: Bench, clock: Clock, period_s: float) -> None:
         super().__init__(clock, period_s)
         self._protocols[Modbus] = _DirectModbus(bench)
+        self._protocols |= direct_port(bench["meter"])
 
 
 class _DirectModbus(Modbus):

@@ -28,6 +28,7 @@ TANK_READY_BY = (time(4), time(18))
 _ON_A_RELAY = "birch"
 _WITH_HYBRID = "elm"
 _CHARGERS = ("keba-p30", "alfen-eve", "heidelberg-energy-control")
+_PORTS = ("p1-dsmr5", "sml")
 _SENSOR_HEIGHTS = (0.2, 0.5, 0.85)
 _PHASES: tuple[Phase, ...] = (1, 2, 3)
 _PV_PEAK_KW = 4
@@ -59,7 +60,7 @@ class Home:
         return street.TICK_S if self.house.fuse_a else street.PERIOD_S
 
 
-def build_home(name: str, seed: int, end: int, *, is_fused: bool) -> Home:
+def build_home(name: str, seed: int, end: int, *, is_fused: bool, on_a_port: bool = False) -> Home:
     rng = Random(f"house {seed} {name}")
     pv_w = tuple(_PV_PEAK_KW * each for each in generate_pv_w_per_kwp(rng))
     load_w, draws = generate_load_w(rng), generate_draws(rng)
@@ -80,6 +81,8 @@ def build_home(name: str, seed: int, end: int, *, is_fused: bool) -> Home:
     if not is_fused:
         return Home(name, house, tuple(devices))
 
+    if on_a_port:
+        devices[0] = DeviceSpec("meter", _PORTS[(seed + (name == _WITH_HYBRID)) % 2])
     charger = _CHARGERS[(seed + (name == _WITH_HYBRID)) % 3]
     options = {"safe_a": 0} if charger == "alfen-eve" else {}
     devices.append(DeviceSpec("charger", charger, options=options))

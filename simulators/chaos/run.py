@@ -48,16 +48,19 @@ async def run_chaos(
     *,
     plan: Sequence[tuple[int, Fault]] | None = None,
     fused: Collection[str] = (),
+    meter_ports: bool = False,
     quiet: bool = True,
 ) -> Record:
     """`on_progress` is told the hours that have passed. A `plan` replaces the seed's faults.
 
     The homes in `fused` have a car and a main fuse. They cycle at every tick, which is most of the
-    cost of a run.
+    cost of a run. With `meter_ports`, they are metered through P1 and SML.
     """
     calm_begins = MIDNIGHT + hours * HOUR_S
     end = calm_begins + CALM_HOURS * HOUR_S
-    homes = [build_home(name, seed, end, is_fused=name in fused) for name in HOMES]
+    homes = [
+        build_home(name, seed, end, is_fused=name in fused, on_a_port=meter_ports) for name in HOMES
+    ]
     plan = plan_faults(seed, homes, calm_begins) if plan is None else plan
     run, prices = _Run(homes, plan, folder), street.day_ahead_prices(seed, end)
     failures: list[str] = []

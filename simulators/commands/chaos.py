@@ -31,6 +31,9 @@ def chaos(
         Path | None, typer.Option(metavar="DIR", help="A new folder to leave the databases in.")
     ] = None,
     verbose: Annotated[bool, typer.Option("--verbose", help="Show both programs' logs.")] = False,
+    meter_ports: Annotated[
+        bool, typer.Option("--meter-ports", help="Meter two of the homes through P1 and SML.")
+    ] = False,
 ) -> None:
     """Run a real coordinator and gateways through seeded faults, and check that nothing is lost."""
     if not 0 < days <= _MOST_DAYS:
@@ -42,7 +45,15 @@ def chaos(
         _make_new(folder)
         with show_progress(f"{len(HOMES)} homes meet faults", hours + CALM_HOURS) as progress:
             record = asyncio.run(
-                run_chaos(seed, hours, folder, progress, fused=FUSED, quiet=not verbose)
+                run_chaos(
+                    seed,
+                    hours,
+                    folder,
+                    progress,
+                    fused=FUSED,
+                    meter_ports=meter_ports,
+                    quiet=not verbose,
+                )
             )
         violations, trade = find_violations(record), count_trade(record) | count_needs(record)
     struck = Counter(fault.kind for fault in record.faults)

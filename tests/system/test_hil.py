@@ -15,7 +15,8 @@ import pytest
 from tests.system.programs import BIN, Service, service
 
 SCENARIOS = ("follow-contract", "lost-sensor", "lost-coordinator", "main-fuse", "battery")
-PORTS = ("p1-port", "sml-port")
+# `sml-port` is the same with another meter.
+PORTS = ("p1-port",)
 REVERSED_METER = ("meter = { ", "meter = { inverted = true, ")
 WRONG_HEATER_UNIT = ('"mypv-ac-thor"\nunit = 1', '"mypv-ac-thor"\nunit = 2')
 MISWIRINGS = {

@@ -32,7 +32,7 @@ class PortMeter(MappedDevice):
             return b""
         self._frames += 1
         frame = bytearray(self._encode(self.report(self._measure)))
-        if self.faults.garbled:
+        if self.faults.garbled or self.faults.exception:
             frame[len(frame) // 2] ^= 1
         return bytes(frame)
 
