@@ -93,6 +93,7 @@ class _Charger(_Believed, roles.Charger):
     counter_wh: float = 0
     plugged: bool = False
     delivered_wh: float = 0
+    is_in_hand = True
     timeout_s = None
 
     def __init__(self, car: Car) -> None:

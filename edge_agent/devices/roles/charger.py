@@ -41,6 +41,11 @@ class Charger(Part):
         return self._counter("energy_wh")
 
     @property
+    def is_in_hand(self) -> bool:
+        """It answers, is believed and takes commands."""
+        return not (self.device.error or self.device.refusal or self.doubt)
+
+    @property
     def has_fault(self) -> bool:
         return self.fault is not None
 

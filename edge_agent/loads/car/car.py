@@ -29,6 +29,10 @@ _MEMORY_STEP_WH = 500
 # Until we know better, a car comes home this long before it has to be ready.
 _FIRST_STAY_S = 13 * HOUR_S
 _HABIT_WEIGHT = 0.2
+_UNNOTICED_WH = 90
+_TIRING_INTERRUPTIONS = 3
+# Whoever comes for the car a little late still has to hear that it is short.
+_TOLD_AFTER_S = 3 * HOUR_S
 _TRIAL_MARGIN_S = 900
 # A full car takes up to this much to top up, or to warm its cabin.
 _TOP_UP_WH = 3000
@@ -132,6 +136,8 @@ class Car(FlexibleLoad):
             was_blind = now - stay.seen_at >= _BLIND_S and self._deadline(stay) <= now
             if plugged is False or (plugged and was_blind):
                 self._end(stay)
+            elif plugged is None:
+                stay.has_drawn = False
         if plugged:
             self._stay = stay = self._stay or self._begin(now)
             stay.plugged_at, stay.seen_at = min(stay.plugged_at, now), now
@@ -166,9 +172,11 @@ class Car(FlexibleLoad):
 
     def shortfall(self, now: float) -> Shortfall | None:
         stay, left_wh = self._stay, self._left_wh
-        if stay is None or left_wh <= self._tolerance_wh or self._deadline(stay) <= now:
+        if stay is None or left_wh <= self._tolerance_wh:
             return None
         deadline = self._deadline(stay)
+        if now >= deadline + _TOLD_AFTER_S:
+            return None
         if fault := self._charger.fault:
             return Shortfall(left_wh, deadline, f"the charger reports a fault ({fault})")
         if self._charger.plugged is None:
@@ -179,8 +187,10 @@ class Car(FlexibleLoad):
             return None
         if self._is_refusing:
             cause = "the car refuses to charge; unless it is full, look at its own timer"
+            if self._may_have_given_up:
+                cause = "the car has stopped after several interruptions; plug it in again"
             return Shortfall(left_wh, deadline, cause)
-        short_wh = left_wh - energy_wh(self.output.able_w, deadline - now)
+        short_wh = left_wh - energy_wh(self.output.able_w, max(deadline - now, 0))
         if short_wh <= self._tolerance_wh:
             return None
         if self.output.takes_w < self.output.rated_w:
@@ -254,7 +264,9 @@ class Car(FlexibleLoad):
         if output.is_drawing:
             stay.has_drawn = True
             stay.taper_s += elapsed_s * max(1 - output.takes_w / output.rated_w, 0)
-        if not (output.commanded_w or output.uptake.refused_s):
+        is_paused = not (output.commanded_w or output.uptake.refused_s)
+        # A charger that is out of our hands may have interrupted it.
+        if is_paused or self._may_have_given_up or not self._charger.is_in_hand:
             stay.has_drawn = False
         if stay.has_drawn and self._is_refusing:
             stay.filled_at_wh = stay.delivered_wh
@@ -280,6 +292,14 @@ class Car(FlexibleLoad):
 
     def _deadline_after(self, moment: float) -> float:
         return window_around(moment, self._settings.ready_by, self._zone)[1]
+
+    @property
+    def _tolerance_wh(self) -> float:
+        return _UNNOTICED_WH
+
+    @property
+    def _may_have_given_up(self) -> bool:
+        return self.output.interruptions >= max(self._settings.most_starts, _TIRING_INTERRUPTIONS)
 
     @property
     def _is_ready(self) -> bool:

@@ -179,3 +179,22 @@ async def test_a_car_that_wakes_after_the_gate_is_bid_for_again(tmp_path):
         home.house.cars[0].sleep(4 * HOUR)
         await home.live(7 * 12, gates=True)
         assert home.house.totals().car_wh == pytest.approx(6000, abs=330)
+
+
+async def test_a_car_that_stops_while_its_charger_is_out_of_reach_is_not_taken_for_full():
+    async with with_car(need_kwh=10, ready_by="02:00", car={"gives_up_after": 1}) as home:
+        await home.run(300, buying(car=9000))
+        home.devices["charger"].faults.exception = 4
+        await home.run(25, buying(car=9000))
+        home.house.cars[0].offer_a.set(0)
+        await home.run(50, buying(car=9000))
+        home.devices["charger"].faults.exception = None
+        await home.run(1500, buying(car=9000))
+        assert home.house.cars[0].has_given_up
+        assert "the car refuses to charge" in home.warnings
+
+
+async def test_a_warning_outlasts_the_deadline_while_the_car_is_still_short():
+    async with with_car(need_kwh=10, ready_by="00:30", sleeps_h=9, period_s=120) as home:
+        await home.run(HOUR)
+        assert "10.0 kWh short on Sat 1 Jun 00:30" in home.warnings
