@@ -1,6 +1,7 @@
 """Reads the two CSV files of a network: its cables, and its homes."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from math import inf
@@ -48,7 +49,7 @@ def read_connections(path: Path) -> list[Connection]:
     given = [table.text(row, "phase") if table.has(row, "phase") else "" for row in table.rows]
     # A 3 is the third phase only where phases are counted; beside 1 alone it may mean all three.
     phases = _PHASES | ({"3": Phase.C} if "2" in given else {})
-    connections = []
+    connections, lines = [], dict[str, int]()
     for row, written in zip(table.rows, given, strict=True):
         phase = phases.get(re.sub(r"[ ,+/-]", "", written.lower()))
         if phase is None or (written == "1" and "2" not in given):
@@ -58,6 +59,8 @@ def read_connections(path: Path) -> list[Connection]:
             home = id_of(check_display_name(table.text(row, "home")))
         except ValueError as error:
             raise table.refusal(row, str(error)) from error
+        if (first := lines.setdefault(home, row.line)) != row.line:
+            raise table.refusal(row, f'"{table.text(row, "home")}" is on line {first} already')
         connections.append(Connection(home, table.text(row, "node"), phase))
     return connections
 
@@ -95,7 +98,8 @@ class _List:
     def text(self, row: Row, name: str) -> str:
         if not (cell := self._cell(row, name)):
             raise self.refusal(row, f'has nothing in the column "{name}"')
-        return cell
+        # Two files may spell the same accent differently.
+        return unicodedata.normalize("NFC", cell)
 
     def number(self, row: Row, name: str) -> float:
         cell = self.text(row, name)

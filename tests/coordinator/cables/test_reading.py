@@ -17,6 +17,12 @@ def test_lists_from_a_spreadsheet_read_like_clean_ones(tmp_path):
     assert read_network(saved) == clean
 
 
+def test_a_node_is_found_however_its_accent_is_stored(tmp_path):
+    lines, homes = LINES.replace("mill", "m\u00fchle"), HOMES.replace("mill", "mu\u0308hle")
+    network = read_network(write_lane(tmp_path, lines=lines, homes=homes))
+    assert network.connections[2].node == "m\u00fchle"
+
+
 def test_cables_may_be_listed_in_any_order_and_either_way_round(tmp_path):
     header, *rows = LINES.replace("gate,barn", "barn,gate").splitlines()
     lines = "\n".join([header, *reversed(rows)])
@@ -47,7 +53,7 @@ def test_what_a_file_leaves_open_is_noted(tmp_path):
         ("lines", "gate,mill", "gait,mill", "an island, with no cable to a source: gait, mill"),
         ("lines", "pole,", "x,y,1,0,4,0,\npole,", "an island, with no cable to a source: x, y"),
         ("homes", "mill", "mil", '"cat" is at the unknown node "mil", which no cable reaches; did'),
-        ("homes", "bob", "ann", '"ann" is used 2 times'),
+        ("homes", "bob", "ann", 'line 3: "ann" is on line 2 already'),
         ("homes", "mill,b", "mill,3", "homes.csv, line 4: the phase '3' should be"),
         ("homes", "mill,b", ",b", 'line 4: has nothing in the column "node"'),
         ("lines", "0.25", "-0.25", "lines.csv, line 3: r_ohm is '-0.25'"),
