@@ -67,6 +67,9 @@ class Standstill:
                 self._note_rise(read_at, at)
             self._counted_wh, self.owed_wh, self._has_stood_still = counted_wh, 0, False
         still_s = self.still_s(at)
+        if counted_wh and still_s >= _LONGEST_BEAT_S and round(counted_wh) % _COARSEST_STEP_WH:
+            # It is not merely slow, and its digits show that its steps are finer than we have seen.
+            self._step_wh = min(self._step_wh, _COARSEST_STEP_WH / 10)
         is_owing = energy_wh(flow_w, still_s) > max(2.2 * self._step_wh, _LEAST_OWED_WH)
         if counted_wh and is_owing and still_s >= max(LAG_S, 1.25 * (self._beat_s or 0)):
             self.doubt = "its readings stand still while power flows"

@@ -98,7 +98,7 @@ class Car(FlexibleLoad):
             "plugged_at": stay.plugged_at,
             "seen_at": stay.seen_at // HOUR_S * HOUR_S,
             "delivered_wh": stay.delivered_wh // _MEMORY_STEP_WH * _MEMORY_STEP_WH,
-            "interruptions": self.output.interruptions,
+            "interruptions": self.output.interruptions_by_a_restart,
         }
 
     @property

@@ -40,6 +40,7 @@ class ChargerOutput(Bursts):
         self.is_measured = self.is_tapering = False
         self.interruptions = 0
         self.is_last_start = False
+        self._was_drawing = self._has_dropped = False
         self._charger = charger
         self._most_a = settings.most_a
         self._offered_a = self._drawing_s = 0.0
@@ -56,6 +57,11 @@ class ChargerOutput(Bursts):
         return (self.power_w or 0) >= DRAWING_W
 
     @property
+    def interruptions_by_a_restart(self) -> int:
+        """A gateway that dies interrupts a running charge, and cannot count that."""
+        return self.interruptions + bool(self._offered_a and self.is_drawing)
+
+    @property
     def slowest_w(self) -> float:
         """What a car that has not been measured yet may turn out to take."""
         return min(self.able_w, self._most_a * MAINS_V, self.phase_room_w)
@@ -63,11 +69,13 @@ class ChargerOutput(Bursts):
     def meet_another_car(self) -> None:
         self.is_measured, self.takes_w, self.interruptions = False, inf, 0
         self.is_tapering, self.uptake.refused_s = False, 0
+        self._was_drawing = self._has_dropped = False
 
     def update(self, elapsed_s: float) -> None:
         super().update(elapsed_s)
         uptake = self.uptake
         self._note_draw(elapsed_s)
+        self._note_drop()
         if not (settled_w := uptake.settled_w) or self._drawing_s < _JUDGED_S:
             return
         if self._draws[-1].power_w > _RISING * self._draws[0].power_w:
@@ -91,6 +99,17 @@ class ChargerOutput(Bursts):
         else:
             # One that takes all that it is offered may take more.
             self.takes_w = max(self.takes_w, 1.1 * settled_w)
+
+    def _note_drop(self) -> None:
+        """A charge that stops under our offer, and then goes on, was interrupted by the charger."""
+        is_drawing = self.is_drawing and bool(self._offered_a)
+        if self.power_w is None:
+            return
+        if is_drawing:
+            self.interruptions += self._has_dropped
+            self._has_dropped = False
+        self._has_dropped |= self._was_drawing and not is_drawing and bool(self._offered_a)
+        self._was_drawing = is_drawing
 
     def _note_draw(self, elapsed_s: float) -> None:
         power_w, offer_w = self.power_w or 0, self.uptake.most_offer_w

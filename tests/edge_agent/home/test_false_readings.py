@@ -350,3 +350,11 @@ async def test_an_inverter_that_sleeps_makes_nothing_at_night_and_is_missed_by_d
         await home.run(8 * HOUR)
         assert home.seen[-1].pv_w is None
         assert "inverter 2 at" in home.problems
+
+
+async def test_a_freeze_just_after_a_start_is_found_out_by_a_slow_poll():
+    async with lived_in(HouseSpec((850,) * 1440), {}, lambda _: {}, period_s=300) as home:
+        await home.run(600)
+        home.devices["meter"].faults.frozen = True
+        await home.run(600)
+        assert "stand still while power flows" in home.problems

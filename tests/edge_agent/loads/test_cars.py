@@ -198,3 +198,14 @@ async def test_a_warning_outlasts_the_deadline_while_the_car_is_still_short():
     async with with_car(need_kwh=10, ready_by="00:30", sleeps_h=9, period_s=120) as home:
         await home.run(HOUR)
         assert "10.0 kWh short on Sat 1 Jun 00:30" in home.warnings
+
+
+async def test_interruptions_that_were_not_ours_count_towards_a_cars_giving_up():
+    async with with_car(need_kwh=20, ready_by="05:00") as home:
+        for _ in range(3):
+            await home.run(150, buying(car=9000))
+            home.house.cars[0].sleep(60)
+            await home.run(100, buying(car=9000))
+        home.house.cars[0].sleep(9 * HOUR)
+        await home.run(700, buying(car=9000))
+        assert "stopped after several interruptions" in home.warnings
