@@ -25,12 +25,12 @@ def restore_joining(ledger: Ledger, billed_from: Mapping[str, int], interval_s: 
     for home, joined_at in joining_times(ledger, list(billed_from)).items():
         if not 0 < (start := billed_from[home]) < joined_at:
             continue
+        firsts = range(start, start + 3 * interval_s, interval_s)
         held = sql.select(markets.c.start).where(markets.c.stage == Stage.REAL_TIME)
         is_in_a_hole = sql.and_(
             held.where(markets.c.start <= start).exists(),
-            # The backup may hold the market of its first interval, which closes ahead of time.
-            ~held.where(markets.c.start == start).exists()
-            | ~held.where(markets.c.start == start + interval_s).exists(),
+            # A backup from its first interval holds that market, and past the gate the next too.
+            sql.or_(*(~held.where(markets.c.start == each).exists() for each in firsts)),
             ~sql.exists().where(settlements.c.home == home, settlements.c.start < joined_at),
         )
         if ledger.read(sql.select(is_in_a_hole))[0][0]:

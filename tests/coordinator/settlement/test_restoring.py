@@ -86,11 +86,11 @@ async def test_an_older_image_takes_later_awards_on_the_ledgers_word(home, tmp_p
     assert own["import_wh"] == pytest.approx(3 * 1800 + 4 * 600, abs=2)
 
 
-@pytest.mark.parametrize(("first_billed", "joined"), [(2, 2), (1, 1), (0, 9), (-5, 9)])
+@pytest.mark.parametrize(("first_billed", "joined"), [(3, 3), (2, 2), (1, 1), (0, 9), (-5, 9)])
 def test_a_gateways_first_bill_is_believed_only_where_the_ledger_has_a_hole(
     area, first_billed, joined
 ):
-    for hour in (0, 1, 9):
+    for hour in (0, 1, 2, 9):
         area.trade(hour, {"bob": 1000})
     area.ledger.note_seen(["ann"], FIRST.shifted(9).start)
 
