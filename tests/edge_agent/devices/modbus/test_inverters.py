@@ -126,7 +126,7 @@ UNUSED = ("", 0xFFFF, 0)
             chain(
                 AC_SIDE,
                 STORAGE,
-                inputs(*[("MPPT", 400, 1)] * 3, ("StCha 4", 0, 9), ("StDisCha 5", 3000, 8)),
+                inputs(*[("MPPT", 400, 100)] * 3, ("StCha 4", 0, 9), ("StDisCha 5", 3000, 8)),
             ),
             0,
         ),
