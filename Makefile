@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+SLOW := tests/system tests/deploy tests/coordinator/standby tests/simulators/backtest
 STUBS ?= .
 # The tests start the programs hundreds of times, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -11,10 +12,10 @@ demo: .venv/has-all
 	$(BIN)/gridpact-sim demo $(ARGS)
 
 test: .venv/has-dev
-	$(PYTEST) --ignore tests/system --ignore tests/deploy $(ARGS)
+	$(PYTEST) $(addprefix --ignore ,$(SLOW)) $(ARGS)
 
 test-system: .venv/has-dev
-	$(PYTEST) tests/system tests/deploy $(ARGS)
+	$(PYTEST) $(SLOW) $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
