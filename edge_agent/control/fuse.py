@@ -59,7 +59,7 @@ class FuseGuard:
             self._phase_check.take(meter_w, phases_w, {0: alone_w}, at)
         spare_w = self._fuse.phase_w - self._fullest_w(loads, drawn_w, meter_w, fed_w)
         self._note_room(loads, drawn_w, spare_w, at)
-        on_a_phase_w = sum(drawn_w[load.name] / load.output.phases for load in loads)
+        on_a_phase_w = _on_a_phase_w(loads, drawn_w)
         unseen_w = self._unseen_w(_Moment(at, meter_w, sum(drawn_w.values()), on_a_phase_w))
         if spare_w >= 0:
             self._over_since = None
@@ -81,10 +81,8 @@ class FuseGuard:
             return max(phases_w)
         # At worst the rest of the house shares a phase with our one-phase loads, and all that
         # is generated goes into the other two.
-        spread_w = sum(drawn_w[load.name] for load in loads if load.output.phases == 3)
-        one_phase_w = sum(drawn_w[load.name] / load.output.phases for load in loads) - spread_w / 3
         rest_w = meter_w + fed_w - sum(drawn_w.values())
-        return one_phase_w + spread_w / 3 + max(rest_w, rest_w / 3)
+        return _on_a_phase_w(loads, drawn_w) + max(rest_w, rest_w / 3)
 
     def _unseen_w(self, now: _Moment) -> float:
         """How much more our loads draw on a phase than the meter has yet shown."""
@@ -118,6 +116,10 @@ class FuseGuard:
             spare_w += drawn_w[load.name] / output.phases
             usual_w = spare_w if output.phase_room_w == inf else output.phase_room_w
             output.phase_room_w = usual_w + weight * (spare_w - usual_w)
+
+
+def _on_a_phase_w(loads: Sequence[FlexibleLoad], drawn_w: Mapping[str, float]) -> float:
+    return sum(drawn_w[load.name] / load.output.phases for load in loads)
 
 
 def _shed(

@@ -8,12 +8,11 @@ from random import SystemRandom
 from typing import NamedTuple
 
 from edge_agent.devices.belief.counters import EnergyCounter
+from edge_agent.devices.roles.meter import MOST_CONNECTION_W
 from gridpact.intervals import Interval
 from gridpact.market.settlement import Registers
 from gridpact.units import HOUR_S
 
-# A three-phase connection of 125 A carries less.
-_MOST_CONNECTION_W = 100_000
 # Cold panels under a bright cloud edge exceed their rating.
 _MOST_PV_PER_PEAK = 1.5
 
@@ -94,7 +93,7 @@ class Metering:
         meter has counted since then is booked too."""
         self._first_checkpoint = checkpoint
         self._earlier = earlier
-        self._import, self._export = (EnergyCounter(_MOST_CONNECTION_W) for _ in range(2))
+        self._import, self._export = (EnergyCounter(MOST_CONNECTION_W) for _ in range(2))
         self._inverters = [EnergyCounter(_MOST_PV_PER_PEAK * peak_w) for peak_w in peaks_w]
         self._inverter_was_read = [False] * len(peaks_w)
         self._open: dict[tuple[int, int], Usage] = {}

@@ -31,7 +31,7 @@ _LEAST_USUAL_PRICE = 0.05
 # Shares are cut for the most that each load might take, so the neighbours nearly always leave some.
 _BEYOND_SHARE_PER_KWH = 0.01
 # A well-insulated tank loses this share of its heat above the room's each hour.
-_LOSS_PER_HOUR = 0.006
+LOSS_PER_HOUR = 0.006
 
 
 class HeatSlot(NamedTuple):
@@ -104,7 +104,7 @@ def _values(
     certainty, beyond_share = CERTAINTY_PER_KWH * scale, _BEYOND_SHARE_PER_KWH * scale
     outbidding, size_wh = outbidding_price(prices, scale), cells.size_wh
     cold_cost = _COLD_WATER_KWH * max(fmean(map(abs, prices)), _LEAST_USUAL_PRICE * scale)
-    kept = 1 - _LOSS_PER_HOUR * length_s / HOUR_S
+    kept = 1 - LOSS_PER_HOUR * length_s / HOUR_S
     reach = energy_wh(store.heater_w, length_s) / size_wh
     later, values, unbought = [leftover_price(prices)] * _CELLS, [], 0.0
     for slot, prospect in zip(store.slots[::-1], prospects[::-1], strict=True):

@@ -11,14 +11,15 @@ Volumes are shares of the tank, and heat is in kelvin of the whole tank.
 
 from collections.abc import Callable
 
+from edge_agent.loads.tank.heat_plan import LOSS_PER_HOUR
 from gridpact.units import HOUR_S
 
 _Slabs = list[tuple[float, float]]
 """Volume and temperature, from the bottom up."""
 
-_MAINS_C = 10.0
+MAINS_C = 10.0
 _ROOM_C = 20
-_LOSS_PER_S = 0.006 / HOUR_S
+_LOSS_PER_S = LOSS_PER_HOUR / HOUR_S
 # Half of the depth over which hot water gives way to cold.
 _BLUR = 0.1
 _TOLERANCE_K = 1.0
@@ -34,7 +35,7 @@ class Layers:
         self._lowest_c = reading_c
         """Since the sensor was last seen to rise."""
         self._span = max(sensor_height - _BLUR, 0), min(sensor_height + _BLUR, 1)
-        self._cold_c = min(_MAINS_C, reading_c)
+        self._cold_c = min(MAINS_C, reading_c)
         self._slabs = self._drawn([(1, reading_c)], self._span[0] / 2)
         self._start = self._slabs
         """As they were when the heating began."""

@@ -3,14 +3,13 @@
 from zoneinfo import ZoneInfo
 
 from edge_agent.loads.site import Memory
-from edge_agent.loads.tank.layers import Layers
+from edge_agent.loads.tank.layers import MAINS_C, Layers
 from edge_agent.loads.tank.settings import TankSettings
 from edge_agent.loads.tank.water_use import WaterUse
 from gridpact.units import WH_PER_KWH
 
 _WATER_WH_PER_L_K = 1.163
 _LAYERS_STEP_S = 60
-_MAINS_C = 10
 # The water above this height is the next bath's.
 _TAPS_HEIGHT = 0.7
 _LAYERING_K = 10
@@ -38,7 +37,7 @@ class Water:
 
     def hidden_k(self, reading_c: float) -> float:
         """The heat that can go in below the sensor before it has to show."""
-        return (self._height or 0) * max(reading_c - _MAINS_C, 0)
+        return (self._height or 0) * max(reading_c - MAINS_C, 0)
 
     def take(
         self,
